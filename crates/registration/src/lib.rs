@@ -27,11 +27,13 @@ mod contact;
 mod country;
 mod coupon;
 mod dialling;
+mod entry;
 mod erased;
 mod event;
 mod fields;
 mod id;
 mod money;
+mod nearest;
 mod order;
 mod participant;
 mod platform;
@@ -49,3 +51,9 @@ pub use fields::{is_blank, same_name};
 pub use order::{Address, Choice, Order, Participant, Phone, Product, ProductKind};
 pub use platform::{Paths, Platform};
 pub use warning::Warning;
+#[doc(hidden)]
+pub use {
+    entry::{Field, Values},
+    nearest::nearest,
+    text::letters,
+};

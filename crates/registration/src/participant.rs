@@ -15,7 +15,7 @@ use crate::warning::Location;
 use crate::{contact, country, id, product, time};
 
 /// Earlier years are placeholders, such as .NET's 0001-01-01, or typing mistakes.
-const EARLIEST_BIRTH_YEAR: i16 = 1900;
+pub(crate) const EARLIEST_BIRTH_YEAR: i16 = 1900;
 
 impl Participant {
     /// The names of the participant's products of one kind, joined with ` | `.
@@ -111,7 +111,7 @@ fn name(runner: &Fields<'_>, paths: &'static Paths) -> Option<String> {
     name
 }
 
-fn gender(sent: &Value) -> Parsed<String> {
+pub(crate) fn gender(sent: &Value) -> Parsed<String> {
     let standardise = |text: &str| {
         let letter = match letters(text).as_str() {
             "m" | "male" | "man" | "men" => "M",
@@ -126,7 +126,7 @@ fn gender(sent: &Value) -> Parsed<String> {
     code(sent, standardise, "is not M, F or X")
 }
 
-fn birth_date(sent: &Value, ordered_on: Option<Date>) -> Parsed<Date> {
+pub(crate) fn birth_date(sent: &Value, ordered_on: Option<Date>) -> Parsed<Date> {
     time::date(sent)
         .warn_if(
             |date| date.year() < EARLIEST_BIRTH_YEAR,
@@ -138,7 +138,7 @@ fn birth_date(sent: &Value, ordered_on: Option<Date>) -> Parsed<Date> {
         )
 }
 
-fn boolean(sent: &Value) -> Parsed<bool> {
+pub(crate) fn boolean(sent: &Value) -> Parsed<bool> {
     match (sent, scalar(sent).map(str::to_ascii_lowercase).as_deref()) {
         (Value::Bool(flag), _) => Parsed::good(*flag),
         (_, Some("true" | "yes" | "1")) => Parsed::good(true),

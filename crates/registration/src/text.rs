@@ -37,7 +37,7 @@ pub(crate) fn code(
 }
 
 /// Only the letters and digits, in lower case, and the Latin ones without their accents.
-pub(crate) fn letters(text: &str) -> String {
+pub fn letters(text: &str) -> String {
     let mut letters = String::new();
     for c in text.to_lowercase().chars().filter(|c| c.is_alphanumeric()) {
         // Other scripts are not transliterated, since that could make different words equal.

@@ -6,6 +6,7 @@ use serde_json::Value;
 
 use crate::fields::Parsed;
 use crate::money;
+use crate::participant::EARLIEST_BIRTH_YEAR;
 use crate::text::{is_digits, scalar};
 
 const NOT_A_DATE: &str = "is not a date";
@@ -45,6 +46,15 @@ pub(crate) fn date(sent: &Value) -> Parsed<Date> {
         Some(text) => parse_date(text).map_or_else(Parsed::unreadable, Parsed::good),
         None => Parsed::unreadable(NOT_A_DATE),
     }
+}
+
+pub(crate) fn birth_year(sent: &Value) -> Parsed<i16> {
+    let year = scalar(sent).and_then(|text| text.parse().ok());
+    year.filter(|year| (EARLIEST_BIRTH_YEAR..2200).contains(year))
+        .map_or(
+            Parsed::unreadable("is not a year of four digits"),
+            Parsed::good,
+        )
 }
 
 /// Reads `5 Feb 1956` or `February 5, 1956`. A year of two digits is refused: it could be the day.
