@@ -58,6 +58,20 @@ pub(crate) fn parse(sent: &Value) -> Parsed<String> {
     Parsed::odd(format!("{start}{HASH_MARK}{hash}"), problem)
 }
 
+/// What an order's reference would be if this value were sent as one.
+pub fn key_of(sent: &Value) -> Option<String> {
+    parse(sent).value.filter(|key| !key.is_empty())
+}
+
+/// Stands for an id that holds an e-mail address, since ids outlive an erasure.
+pub fn without_address(id: &str) -> String {
+    if !id.contains('@') {
+        return id.to_owned();
+    }
+    let digest = Sha256::digest(id.trim().to_lowercase());
+    hex::encode(digest).chars().take(20).collect()
+}
+
 fn ends_in_hash(id: &str) -> bool {
     id.rsplit_once(HASH_MARK).is_some_and(|(_, end)| {
         end.len() == HASH_DIGITS && end.bytes().all(|byte| byte.is_ascii_hexdigit())

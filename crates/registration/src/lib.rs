@@ -24,6 +24,7 @@
 
 mod compat;
 mod contact;
+mod corrections;
 mod country;
 mod coupon;
 mod dialling;
@@ -31,12 +32,14 @@ mod entry;
 mod erased;
 mod event;
 mod fields;
+mod history;
 mod id;
 mod money;
 mod nearest;
 mod order;
 mod participant;
 mod platform;
+mod preset_mapping;
 mod product;
 mod text;
 mod time;
@@ -54,6 +57,12 @@ pub use warning::Warning;
 #[doc(hidden)]
 pub use {
     entry::{Field, Values},
+    corrections::{Corrections, Difference},
+    history::{Assembled, Extent, History, Rank, Refund, Statement, Status},
+    id::{key_of, without_address},
+    money::amount_of,
     nearest::nearest,
+    preset_mapping::PresetMapping,
     text::letters,
+    time::timestamp_of,
 };

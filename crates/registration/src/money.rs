@@ -20,6 +20,11 @@ pub(crate) fn amount(sent: &Value) -> Parsed<Decimal> {
     parse(scalar(sent)).warn_if(Decimal::is_sign_negative, "is negative")
 }
 
+/// An amount of either sign, however it is written.
+pub fn amount_of(sent: &Value) -> Option<Decimal> {
+    parse(scalar(sent)).value
+}
+
 pub(crate) fn percentage(sent: &Value) -> Parsed<Decimal> {
     let text = scalar(sent).map(|text| text.strip_suffix('%').unwrap_or(text).trim_end());
     parse(text).warn_if(

@@ -3,10 +3,11 @@
 use jiff::Timestamp;
 use jiff::civil::Date;
 use rust_decimal::Decimal;
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 
 /// One purchase. No text in it holds a character that a database refuses.
-#[derive(Debug, Clone, Default, PartialEq, Serialize)]
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
 pub struct Order {
     /// Unique within a source, never empty, and short enough to index.
     pub reference: String,
@@ -26,7 +27,8 @@ pub struct Order {
 }
 
 /// One runner in an order.
-#[derive(Debug, Clone, Default, PartialEq, Serialize)]
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
 pub struct Participant {
     /// Unique within the order only, never empty, and short enough to index.
     pub id: String,
@@ -54,7 +56,8 @@ pub struct Participant {
 }
 
 /// A postal address; every part is absent when none was collected.
-#[derive(Debug, Clone, Default, PartialEq, Serialize)]
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
 pub struct Address {
     pub line_1: Option<String>,
     pub line_2: Option<String>,
@@ -65,7 +68,8 @@ pub struct Address {
 }
 
 /// A telephone number in the two parts that the provider sends.
-#[derive(Debug, Clone, Default, PartialEq, Serialize)]
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
 pub struct Phone {
     /// With its plus, as in `+46`.
     pub country_code: Option<String>,
@@ -73,7 +77,8 @@ pub struct Phone {
 }
 
 /// A ticket or an add-on, at the price paid.
-#[derive(Debug, Clone, Default, PartialEq, Serialize)]
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
 pub struct Product {
     pub kind: ProductKind,
     pub id: Option<String>,
@@ -89,7 +94,7 @@ pub struct Product {
 }
 
 /// A ticket enters its buyer in a race, and an add-on is anything else.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum ProductKind {
     #[default]
@@ -108,7 +113,8 @@ impl ProductKind {
 }
 
 /// A product's option, or a participant's answer to the organiser's question.
-#[derive(Debug, Clone, Default, PartialEq, Serialize)]
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
 pub struct Choice {
     pub label: Option<String>,
     /// Several choices are joined with `|`.

@@ -29,6 +29,12 @@ pub(crate) fn timestamp(sent: &Value) -> Parsed<Timestamp> {
         )
 }
 
+/// As an order's times are read, but one without an offset is taken to be in UTC.
+pub fn timestamp_of(sent: &Value) -> Option<Timestamp> {
+    let in_utc = |suffix| timestamp(&format!("{}{suffix}", scalar(sent)?).into()).value;
+    (timestamp(sent).value).or_else(|| ["Z", "T00:00Z"].into_iter().find_map(in_utc))
+}
+
 fn microseconds(text: &str) -> Option<i64> {
     let Ok(count) = money::exact(text) else {
         return Some(text.parse::<Timestamp>().ok()?.as_microsecond());

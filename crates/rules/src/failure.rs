@@ -9,16 +9,17 @@ impl Rules {
     /// None if these rules lack the event's source or encryption key.
     #[doc(hidden)]
     pub async fn read_failure(&self, envelope: Envelope) -> Option<Failure> {
-        let platform = self.platform(&envelope.source);
+        let registers = self.source(&envelope.source)?.registers;
         let reservation = Reservation::of(self.weigh(&envelope)).await;
         reservation.run(|| {
             let interpreted = self.interpret(envelope).ok()?;
-            let order = platform.zip(interpreted.payload.as_ref());
+            let request = &interpreted.event.envelope;
+            let payload = interpreted.payload.as_ref().filter(|_| registers);
             Some(Failure {
                 event: interpreted.event.envelope.id,
                 identity: interpreted.keys.plain(EventStatus::Processed),
                 variant: interpreted.keys.variant(),
-                order: order.and_then(|(platform, body)| platform.reference_and_version(body)),
+                order: payload.and_then(|payload| self.reference_and_version(request, payload)),
             })
         })
     }

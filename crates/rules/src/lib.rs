@@ -14,10 +14,13 @@ mod mapping;
 pub mod medical;
 mod memory;
 mod news;
+mod order_preview;
+mod orders;
 mod participant_news;
 mod preview;
 mod privacy;
 mod problems;
+mod races;
 mod record;
 mod rules;
 mod waiting;
@@ -41,8 +44,11 @@ pub use {
     interpret::InBatch,
     memory::{Reservation, Unread},
     news::NEWS_SOURCE,
+    order_preview::OrderPreview,
+    orders::{OrderMapping, OrderReading, OrdersConfig},
     privacy::{Findings, Kept, Reach},
     problems::{Problem, SourceWatch, Survey, Watchlist, store_refusals_and_reports},
+    races::{Race, RaceConfig, Races},
     record::{Ending, Keyed},
     rules::Obstacle,
     waiting::{PROBE_TIMEOUT, pause, with_timeout},

@@ -9,7 +9,7 @@ use serde_json::{Value as Json, json};
 
 use crate::mapping::variables;
 use crate::memory::blocking;
-use crate::{Keyed, NEWS_SOURCE, Obstacle, Rules, medical};
+use crate::{Keyed, NEWS_SOURCE, Obstacle, Races, Rules, medical};
 
 /// An order's texts are cut here, since they are repeated for every participant.
 const ORDER_TEXT_BYTES: usize = 1024;
@@ -61,7 +61,7 @@ impl Rules {
     }
 
     fn participant_news(&self, change: &ParticipantChange<'_>) -> Result<NewEvent, Obstacle> {
-        let mut event = self.news(type_of(change.kind), payload(change))?;
+        let mut event = self.news(type_of(change.kind), payload(change, &self.races))?;
         // A source that has left the configuration may have been sensitive.
         let source = self.sources.get(change.source);
         if source.map_or(!self.keyring.is_empty(), |source| source.sensitive) {
@@ -92,12 +92,17 @@ impl Announcer for Rules {
 }
 
 /// Erasure reads this shape too, in `privacy/news.rs`.
-fn payload(change: &ParticipantChange<'_>) -> Json {
+fn payload(change: &ParticipantChange<'_>, races: &Races) -> Json {
     let mut runner = change.participant.clone().into_owned();
     medical::leave_out(&mut runner);
     let mut participant = variables::participant(change.order, change.source, &runner);
     if let Some(fields) = participant.as_object_mut() {
         fields.shift_remove("answers");
+        fields.extend([
+            ("race".to_owned(), json!(races.names(change.order, &runner))),
+            ("bib".to_owned(), json!(change.bib)),
+            ("age_group".to_owned(), json!(races.age_group(change.order, &runner))),
+        ]);
     }
     json!({
         "registration_id": participant["registration_id"],

@@ -10,7 +10,7 @@ use serde_json::Value;
 use crate::interpret::Interpreted;
 use crate::mapping::Scope;
 use crate::record::Keyed;
-use crate::{Endpoint, Lookups, Route, SourceWatch, Watchlist};
+use crate::{Endpoint, Lookups, OrderMapping, Races, Route, SourceWatch, Watchlist};
 
 /// The part of the configuration that a worker can reload without a restart.
 pub struct Rules {
@@ -22,6 +22,11 @@ pub struct Rules {
     /// By source, for those that send orders. Read it through [`Self::platform`].
     #[doc(hidden)]
     pub platforms: BTreeMap<String, &'static Platform>,
+    /// By source, for those whose orders are read by expressions.
+    #[doc(hidden)]
+    pub order_mappings: BTreeMap<String, OrderMapping>,
+    #[doc(hidden)]
+    pub races: Races,
     #[doc(hidden)]
     pub watchlist: Watchlist,
     /// The ingress's spool, which an erasure searches if it is on this host.
@@ -33,7 +38,8 @@ pub struct Rules {
 #[derive(Clone)]
 pub struct SourceRules {
     pub scheme: Scheme,
-    /// Whether the source sends orders. They are World's Marathons' unless a platform is set.
+    /// Whether the source sends orders. They are World's Marathons' unless a platform or a
+    /// mapping is set.
     pub registers: bool,
     pub sensitive: bool,
     pub secret_fields: Vec<String>,
@@ -88,17 +94,22 @@ impl Rules {
             routes,
             endpoints: BTreeMap::new(),
             platforms: BTreeMap::new(),
+            order_mappings: BTreeMap::new(),
+            races: Races::default(),
             spool: None,
             scope: Scope::of_lookups(lookups),
         }
     }
 
-    /// The platform whose orders the source sends, if it sends any.
+    /// The platform whose orders the source sends, unless it sends none or only a mapping reads them.
     #[doc(hidden)]
     pub fn platform(&self, source: &str) -> Option<&'static Platform> {
         let named = self.platforms.get(source).copied();
         let registers = self.sources.get(source)?.registers;
-        registers.then(|| named.unwrap_or_else(Platform::fallback))
+        let is_mapped = self.order_mappings.contains_key(source);
+        named
+            .or_else(|| (!is_mapped).then(Platform::fallback))
+            .filter(|_| registers)
     }
 
     /// The platform whose keys are used to find people and answers in a payload. Any source may

@@ -108,3 +108,93 @@ CREATE TABLE process_reports (
     spool       text,
     report      json NOT NULL
 );
+
+-- What a platform has said of an order over several events, from which its rows are put together.
+-- `reference` is NULL while only a cancellation or a refund has arrived.
+CREATE TABLE order_histories (
+    order_key text NOT NULL,
+    source    text NOT NULL,
+    reference text,
+    content   json NOT NULL,
+    PRIMARY KEY (order_key, source)
+);
+CREATE INDEX order_histories_by_reference ON order_histories (reference, source);
+
+-- Whether the rows come from such a history, what was paid back, and when the whole was cancelled.
+ALTER TABLE orders ADD COLUMN assembled boolean NOT NULL DEFAULT FALSE;
+ALTER TABLE orders ADD COLUMN refunded numeric;
+ALTER TABLE orders ADD COLUMN cancelled_at timestamptz;
+
+-- A provider can take back only its own cancellations.
+ALTER TABLE cancellations ADD COLUMN by_provider boolean NOT NULL DEFAULT FALSE;
+
+-- The participants who come from a single ticket's event, so that their warnings can be found.
+CREATE TABLE ticket_events (
+    order_id       uuid NOT NULL REFERENCES orders ON DELETE CASCADE,
+    position       integer NOT NULL,
+    event_id       uuid NOT NULL,
+    event_position integer NOT NULL,
+    PRIMARY KEY (order_id, position)
+);
+
+-- What the office has changed in an order, with what the provider sent in its place. The order's
+-- other rows hold the result.
+CREATE TABLE order_corrections (
+    order_id uuid PRIMARY KEY REFERENCES orders ON DELETE CASCADE,
+    content  json NOT NULL
+);
+
+-- `edition` is empty for an order that names none. Such a bib is given in no edition again.
+-- `number` is the bib's digits, for sorting.
+CREATE TABLE assigned_bibs (
+    order_id        uuid NOT NULL REFERENCES orders ON DELETE CASCADE,
+    registration_id text NOT NULL,
+    edition         text NOT NULL,
+    bib             text NOT NULL,
+    number          bigint NOT NULL,
+    PRIMARY KEY (order_id, registration_id),
+    UNIQUE (bib, edition)
+);
+
+-- A bib does not follow an order that moves to another edition, where it may be someone else's.
+CREATE VIEW valid_bibs AS
+SELECT order_id, registration_id, bib, number
+FROM assigned_bibs JOIN orders ON orders.id = order_id
+WHERE assigned_bibs.edition IN ('', coalesce(orders.edition, assigned_bibs.edition));
+
+-- The name without case and accents. It is NULL in a row that format 1's release wrote, whose
+-- `search` lacks the club and the phone too, until both have been filled in.
+ALTER TABLE participants ADD COLUMN sort_name bytea;
+CREATE INDEX participants_unsorted ON participants (order_id) WHERE sort_name IS NULL;
+
+-- What `[races]` makes of each ticket, with a row for each age group. Only the view below reads it.
+CREATE TABLE ticket_races (
+    edition    text NOT NULL,
+    ticket     text NOT NULL,
+    race       text NOT NULL,
+    age_group  text,
+    born_after date,
+    born_by    date
+);
+
+-- For those who read the tables with SQL.
+CREATE VIEW corrected_start_list AS
+SELECT p.registration_id,
+       CASE WHEN c.order_id IS NULL THEN 'registered' ELSE 'cancelled' END AS status,
+       b.bib,
+       coalesce((SELECT min(race) FROM ticket_races r
+                 WHERE r.edition = coalesce(o.edition, '') AND r.ticket = t.name), t.name) AS race,
+       (SELECT min(age_group) FROM ticket_races r
+        WHERE r.edition = coalesce(o.edition, '') AND r.ticket = t.name
+          AND p.birth_date > r.born_after AND p.birth_date <= r.born_by) AS age_group,
+       t.name AS ticket, o.race_event, o.edition,
+       p.title, p.first_name, p.last_name, p.gender, p.birth_date, p.nationality, p.club,
+       o.team_name, p.team_leader, p.email, p.phone_country_code, p.phone_number,
+       p.emergency_name, p.emergency_phone_country_code, p.emergency_phone_number,
+       o.source, o.reference AS order_reference, o.ordered_at, p.order_id, p.position
+FROM participants p
+JOIN orders o ON o.id = p.order_id
+LEFT JOIN products t
+       ON t.order_id = p.order_id AND t.participant = p.position AND t.position = 0 AND t.kind = 'ticket'
+LEFT JOIN cancellations c ON c.order_id = p.order_id AND c.registration_id = p.registration_id
+LEFT JOIN valid_bibs b ON b.order_id = p.order_id AND b.registration_id = p.registration_id;

@@ -42,6 +42,17 @@ pub use registrations::search::{Entrant, PageCursor, Search};
 pub use reports::counts::{Breakdown, Count};
 pub use reports::revenue::{Revenue, Takings};
 pub use reports::totals::Totals;
+#[doc(hidden)]
+pub use {
+    registrations::bibs::{Allotment, BibsGiven},
+    registrations::corrections::{Amendment, BibChange, OrderNotes},
+    registrations::listing::{Listing, ListPlace, Sort},
+    registrations::office::{OFFICE_SOURCE, OfficeEntry, OfficeError, Admission},
+    registrations::particulars::Particulars,
+    registrations::selection::{Selection, Ticket},
+    registrations::ticket_races::TicketRace,
+    reports::deductions::{Deduction, DeductionKind},
+};
 
 /// A handle to the database, cheap to clone. `tests/conformance` runs on both back ends.
 #[derive(Clone)]

@@ -15,6 +15,7 @@ mod monitor;
 mod refused;
 mod retention;
 mod roll_calls;
+mod start_list;
 
 use std::sync::Arc;
 
@@ -107,6 +108,7 @@ impl Worker {
             never = dedupe => match never {},
             never = self.expire_old() => match never {},
             never = self.answer_roll_calls() => match never {},
+            never = self.tend_start_list() => match never {},
             never = self.refresh_gauges() => match never {},
         }
     }

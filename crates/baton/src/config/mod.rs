@@ -16,9 +16,8 @@ use anyhow::Context;
 use baton_console::ConsoleConfig;
 use baton_ingress::{IngressSection, IngressSettings, Source, SourceSection};
 use baton_queue::{EncryptionConfig, Keyring, Queue, QueueConfig, QueueSettings};
-use baton_registration::Platform;
 use baton_rules::{
-    Destination, Endpoint, Lookups, Route, Rules, SourceRules, SourceWatch, Watchlist,
+    Destination, Endpoint, Lookups, OrderReading, OrdersConfig, RaceConfig, Races, Route, Rules, SourceRules, SourceWatch, Watchlist,
 };
 use baton_settings::{Resolver, Secret};
 use baton_store::{DatabaseConfig, DatabaseSettings, Store};
@@ -49,6 +48,7 @@ pub struct Config {
     #[serde(deserialize_with = "shape::read_later")]
     pub destinations: BTreeMap<String, Destination>,
     pub lookups: Lookups,
+    pub races: BTreeMap<String, RaceConfig>,
 }
 
 impl Config {
@@ -112,17 +112,22 @@ impl Config {
     /// Reads no secret but the encryption keys.
     pub fn rules(&self, resolver: &mut Resolver) -> Option<Rules> {
         self.require_sources(resolver);
-        let platforms: BTreeMap<_, _> = (self.sources.iter())
-            .filter_map(|(name, source)| {
-                Some((name.clone(), Platform::of_preset(&source.provider)?))
-            })
-            .collect();
+        let mut readings = BTreeMap::<_, OrderReading>::new();
+        let races = Races::resolve(&self.races, resolver);
         let sources = resolver.each(&self.sources, |resolver, (name, source)| {
+            let orders = OrdersConfig {
+                provider: &source.provider,
+                orders: source.orders,
+                order: source.order.as_ref(),
+            };
+            let reading = orders.resolve(name, &self.lookups, resolver);
+            let scheme = source.scheme(name, resolver)?;
+            let reading = readings.entry(name).or_insert(reading?);
             let rules = SourceRules {
-                scheme: source.scheme(name, resolver)?,
+                scheme,
                 sensitive: source.is_sensitive(),
                 secret_fields: source.secret_fields(),
-                registers: platforms.contains_key(name),
+                registers: reading.platform.is_some() || reading.mapping.is_some(),
             };
             Some((name.clone(), rules))
         });
@@ -134,7 +139,11 @@ impl Config {
         });
         let keyring = self.keyring(resolver)?;
         let mut rules = Rules::new(sources?, keyring, routes?, &self.lookups);
-        rules.platforms = platforms;
+        for (name, reading) in readings {
+            rules.platforms.extend(reading.platform.map(|it| (name.clone(), it)));
+            rules.order_mappings.extend(reading.mapping.map(|it| (name.clone(), it)));
+        }
+        rules.races = races?;
         rules.watchlist = self.watchlist();
         rules.spool = self.spool_folder(resolver);
         Some(rules)

@@ -45,6 +45,10 @@ pub struct SourceSection {
     pub keep_refused: KeepRefused,
     /// A longer silence is a problem.
     pub expect_every: Option<Period>,
+    /// Whether its orders become registrations. The provider's preset gives the default.
+    pub orders: Option<bool>,
+    /// Replaces parts of the preset's order mapping, or describes the orders. Only workers read it.
+    pub order: Option<serde_json::Value>,
 }
 
 /// A length of time, or `"off"`.

@@ -74,6 +74,11 @@ impl Field {
         NAMED.iter().map(|(_, field)| field.clone())
     }
 
+    /// Whether all the participants of an order share it.
+    pub fn is_of_order(&self) -> bool {
+        matches!(self, Self::RaceEvent | Self::Edition | Self::TeamName)
+    }
+
     /// Whether it describes the person, and so does not stay with a place that changes hands.
     pub fn is_personal(&self) -> bool {
         use Field::*;

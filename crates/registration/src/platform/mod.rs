@@ -59,6 +59,15 @@ impl Platform {
         Self::of_preset("worlds-marathons").expect("a file in platforms/")
     }
 
+    /// Reads the document that an order's mapping makes.
+    #[doc(hidden)]
+    #[expect(clippy::expect_used, reason = "its file is compiled in")]
+    pub fn mapped() -> &'static Self {
+        static MAPPED: LazyLock<Platform> =
+            LazyLock::new(|| Platform::parse(include_str!("mapped.toml")).expect("a platform"));
+        &MAPPED
+    }
+
     /// The first platform that finds an order in the body, or else the fallback.
     pub fn guess(event: &Value) -> &'static Self {
         event

@@ -167,9 +167,8 @@ impl Rules {
     fn replace_payload(&self, interpreted: &mut Interpreted, payload: Json) {
         let event = &mut interpreted.event;
         if event.order.is_some() {
-            let platform = self.platform(&event.envelope.source);
-            let reading = platform.and_then(|platform| platform.read(&payload).ok());
-            event.order = reading.map(|reading| reading.order);
+            // If the masked payload gives no order, the request is shown without one.
+            let _ = self.read_order(&payload, event);
         }
         interpreted.content = payload.to_string().into();
         interpreted.payload = Some(payload);

@@ -2,10 +2,11 @@
 
 mod decoded_body;
 mod item;
+mod order;
 mod split;
 
 use baton_queue::Envelope;
-use baton_registration::{Platform, Reading};
+use baton_registration::Statement;
 use baton_store::{EventKey, EventStatus, NewDelivery, NewEvent, Warning};
 use baton_verify::payload::{Format, Payload};
 use baton_verify::{Arrival, BatchTypes, Scheme};
@@ -18,18 +19,15 @@ use crate::rules::Obstacle;
 pub(crate) use decoded_body::DecodedBody;
 use decoded_body::NoPayload;
 pub use item::InBatch;
+pub(crate) use order::stored_warning;
 use split::Plan;
-
-/// An order may have this many JSON objects: ten for each of 10,000 runners. Each may become a row.
-const MOST_OBJECTS: usize = 100_000;
-
-/// A large order may exceed [`MOST_OBJECTS`], up to one object for this many bytes of its body.
-const BYTES_FOR_AN_OBJECT: usize = 52;
 
 /// An event, with the decoded body that mappings read.
 pub struct Interpreted {
     pub event: NewEvent,
     pub keys: Keys,
+    /// What it says of an order that is put together from several events.
+    pub statement: Option<Statement>,
     /// The body, unsealed and inflated.
     pub content: Bytes,
     /// What `content` was read as.
@@ -71,6 +69,7 @@ impl Interpreted {
         Keyed {
             event: self.event,
             keys: self.keys,
+            statement: self.statement,
             split: None,
         }
     }
@@ -92,6 +91,16 @@ impl Rules {
         Ok(self.interpret_decoded(envelope, body, scheme))
     }
 
+    /// The event with its id and its type, if only a mapping reads its source's orders.
+    pub(crate) fn identify_mapped(&self, envelope: &Envelope) -> Option<NewEvent> {
+        let source = &envelope.source;
+        if !self.order_mappings.contains_key(source) || self.platform(source).is_some() {
+            return None;
+        }
+        let (scheme, body) = self.decode(envelope).ok()?;
+        Some(identify(envelope.clone(), &body, scheme).event)
+    }
+
     fn decode(&self, envelope: &Envelope) -> Result<(&Scheme, DecodedBody), Obstacle> {
         let Some(source) = self.source(&envelope.source) else {
             return Err(Obstacle::UnknownSource(envelope.source.clone()));
@@ -106,19 +115,22 @@ impl Rules {
         body: DecodedBody,
         scheme: &Scheme,
     ) -> Interpreted {
-        let platform = self.platform(&envelope.source);
         let Keyed {
             mut event, keys, ..
         } = identify(envelope, &body, scheme);
         if let Plan::TooLarge(why) = Plan::of(&event.envelope, &body, scheme) {
             event.warnings.push(general_warning(why));
         }
-        event.error = read_payload(platform, &body.payload, body.content.len(), &mut event).err();
+        let statement = self.read_payload(&body, &mut event).unwrap_or_else(|error| {
+            event.error = Some(error);
+            None
+        });
         event.key = keys.plain(event.status());
         let whole = body.readable().filter(|_| !body.is_item());
         Interpreted {
             event,
             keys,
+            statement,
             batch: whole.and_then(|payload| scheme.batch_types_with(&body.headers, &payload.value)),
             format: body.readable().map(Payload::format),
             content: body.content,
@@ -159,77 +171,8 @@ fn identify(envelope: Envelope, body: &DecodedBody, scheme: &Scheme) -> Keyed {
     Keyed {
         event,
         keys,
+        statement: None,
         split: None,
-    }
-}
-
-/// Gives the event its warnings and, if it is one, its order. An error makes it a failed event.
-fn read_payload(
-    platform: Option<&'static Platform>,
-    payload: &Result<Payload, NoPayload>,
-    bytes: usize,
-    event: &mut NewEvent,
-) -> Result<(), String> {
-    // A body without a type is also read as an order, so that no registration is missed.
-    let kind = event.kind.as_deref();
-    let platform = platform.filter(|platform| kind.is_none_or(|kind| platform.is_order(kind)));
-    match payload {
-        Ok(payload) => {
-            let warnings = payload.warnings.iter().cloned();
-            event.warnings.extend(warnings.map(general_warning));
-            platform.map_or(Ok(()), |platform| {
-                read_order(platform, payload, bytes, event)
-            })
-        }
-        Err(NoPayload::Broken(error)) => Err(error.clone()),
-        Err(cause @ NoPayload::TooManyValues(_)) if platform.is_some() => Err(cause.to_string()),
-        Err(cause) => {
-            event.warnings.push(general_warning(format!(
-                "{cause}, so it goes only to destinations that do not read `payload`"
-            )));
-            Ok(())
-        }
-    }
-}
-
-fn read_order(
-    platform: &'static Platform,
-    payload: &Payload,
-    bytes: usize,
-    event: &mut NewEvent,
-) -> Result<(), String> {
-    let most = MOST_OBJECTS.max(bytes / BYTES_FOR_AN_OBJECT);
-    if count_objects(&payload.value) > most {
-        return Err(format!(
-            "the order has more than {most} parts, such as runners, products and answers"
-        ));
-    }
-    let Reading {
-        mut order,
-        warnings,
-    } = platform
-        .read(&payload.value)
-        .map_err(|error| error.to_string())?;
-    // Invalid bytes all became U+FFFD, so two references may look alike. Keep their orders apart.
-    if payload.is_lossy() && order.reference.contains(char::REPLACEMENT_CHARACTER) {
-        order.reference += &format!("#{}", event.key);
-    }
-    event.order = Some(order);
-    let warnings = warnings.into_iter().map(|warning| Warning {
-        field: Some(warning.field),
-        problem: warning.problem,
-        original: warning.original,
-        participant: warning.participant,
-    });
-    event.warnings.extend(warnings);
-    Ok(())
-}
-
-fn count_objects(value: &Json) -> usize {
-    match value {
-        Json::Array(items) => items.iter().map(count_objects).sum(),
-        Json::Object(fields) => 1 + fields.values().map(count_objects).sum::<usize>(),
-        _ => 0,
     }
 }
 

@@ -1,6 +1,7 @@
 //! Mappings: minijinja expressions that turn an event into values.
 
 mod answer;
+mod bindings;
 mod error;
 mod expression;
 mod filters;
@@ -15,6 +16,7 @@ pub(crate) mod variables;
 mod view;
 
 pub(crate) use answer::{AnswerCondition, AnswerVariable, Undecided};
+pub(crate) use bindings::Bindings;
 pub(crate) use error::MappingError;
 pub(crate) use expression::{Compiler, Expression, as_text};
 pub(crate) use review::nearest;

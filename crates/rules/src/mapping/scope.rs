@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 use std::sync::{Arc, OnceLock};
 
 use baton_registration::ERASED;
+use baton_store::NewEvent;
 use minijinja::Value;
 use minijinja::value::ValueKind;
 use serde_json::{Map, Value as Json, json};
@@ -61,18 +62,22 @@ impl<'a> Scope<'a> {
 
     pub fn with_event(&self, interpreted: &'a Interpreted) -> Self {
         let event = &interpreted.event;
-        let order = move || match &event.order {
-            Some(order) => variables::order(order, &event.envelope.source),
-            None => Value::UNDEFINED,
-        };
         let scope = Self {
             event: Some(interpreted),
             ..self.clone()
         };
         scope
             .declare("payload", move || variables::payload(interpreted, None))
-            .declare("order", order)
+            .declare("order", move || order_of(event))
             .of_type(event.kind.as_deref())
+    }
+
+    /// For an order's mapping, which runs before the event has been interpreted.
+    pub(crate) fn with_request(&self, event: &'a NewEvent, payload: &'a Json) -> Self {
+        self.clone()
+            .declare("payload", move || Mode::Selecting.import(payload))
+            .declare("order", move || order_of(event))
+            .declare("event", move || variables::event(event, event.kind.as_deref()))
     }
 
     /// For a destination that takes only these types.
@@ -157,6 +162,13 @@ impl<'a> Scope<'a> {
             Mode::Selecting => value,
             Mode::Calculating => view::for_calculating(value),
         })
+    }
+}
+
+fn order_of(event: &NewEvent) -> Value {
+    match &event.order {
+        Some(order) => variables::order(order, &event.envelope.source),
+        None => Value::UNDEFINED,
     }
 }
 

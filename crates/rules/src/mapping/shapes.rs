@@ -114,9 +114,6 @@ impl Loops {
     /// Declares the loops' variables to the expressions that are compiled after them.
     pub fn compile(key: &str, sources: &[String], compiler: &mut Compiler<'_>) -> Option<Self> {
         let loops = compiler.each(sources, |compiler, source| {
-            let is_name = |name: &str| {
-                !name.is_empty() && name.chars().all(|c| c.is_alphanumeric() || c == '_')
-            };
             let Some((name, written)) = source
                 .trim()
                 .split_once(" in ")
@@ -138,6 +135,12 @@ impl Loops {
 
     pub fn is_empty(&self) -> bool {
         self.0.is_empty()
+    }
+
+    /// The innermost loop's element in one of the rounds.
+    pub fn element(&self, round: &Scope<'_>) -> Option<Json> {
+        let element = round.get(&self.0.last()?.name, number::Mode::Selecting)?;
+        number::export(&element).ok()
     }
 
     /// One scope for each round; without loops, just the given one.
@@ -188,6 +191,10 @@ impl Loops {
         }
         missing
     }
+}
+
+pub(super) fn is_name(name: &str) -> bool {
+    !name.is_empty() && name.chars().all(|c| c.is_alphanumeric() || c == '_')
 }
 
 /// The list's elements, which are shared with the event and not copied.

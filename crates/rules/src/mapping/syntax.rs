@@ -11,6 +11,8 @@ const KEEP_DIGITS: &[&str] = &[
     "default",
     "first",
     "fixed",
+    "flatten",
+    "from_html",
     "from_json",
     "int",
     "join",

@@ -2,16 +2,18 @@
 //!
 //! An erasure starts in `erasure`. It searches the kept refusals (`kept`), the spool (`spooled`),
 //! the queue (`queued`, `roll_call`) and then the ledger (`batches`, `search`), scrubs each request
-//! (`scrub`, `scrubber`), and stores it again (`rewrite`).
+//! (`scrub`, with `scrubber` or `mapped`), and stores it again (`rewrite`).
 
 mod batches;
 mod erasure;
 mod findings;
 mod kept;
+mod mapped;
 mod mention;
 mod news;
 mod ownership;
 mod person;
+mod pruning;
 mod queued;
 mod reseal;
 mod resends;

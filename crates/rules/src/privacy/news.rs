@@ -52,11 +52,12 @@ impl Sightings {
         email: &Email,
         registrations: &[Registration],
     ) -> Result<NewsTraces, StoreError> {
-        let mut erased = HashSet::new();
+        let mut erased = HashMap::<_, Vec<_>>::new();
         for each in registrations {
             let runner = std::slice::from_ref(&each.participant);
             self.add(&each.source, &each.order_reference, runner);
-            erased.insert(&each.registration_id);
+            let records = erased.entry(&each.registration_id).or_default();
+            records.push(&each.participant);
         }
         let mut traces = NewsTraces::default();
         for ((source, reference), theirs) in self.0 {
@@ -64,7 +65,11 @@ impl Sightings {
             let mut staying = Vec::new();
             if let Some(stored) = &stored {
                 staying.extend(&stored.order.participants);
-                staying.retain(|runner| !erased.contains(&stored.registration_id(runner)));
+                // After a transfer, the erased person and the one who stays have had the same place.
+                staying.retain(|runner| {
+                    let records = erased.get(&stored.registration_id(runner));
+                    records.is_none_or(|records| !records.contains(runner))
+                });
             }
             let trace = Trace::new(email, &theirs, &staying);
             traces.0.insert((source, reference), trace);
@@ -79,9 +84,7 @@ impl Trace {
         let mut names = Names::default();
         for runner in theirs {
             places.insert(runner.id.clone());
-            let name = [&runner.first_name, &runner.last_name].map(Option::as_deref);
-            let name = name.map(Option::unwrap_or_default).join(" ");
-            names.add(&name, runner.phone.number.as_slice());
+            names.add_runner(runner);
         }
         for runner in staying {
             places.remove(&runner.id);

@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use baton_queue::EventId;
 use baton_registration::Participant;
-use baton_store::{Delivery, DeliveryStatus, PersonMatcher, StoredOrder};
+use baton_store::{Delivery, DeliveryStatus, StoredOrder};
 use jiff::Timestamp;
 use serde::Serialize;
 use serde_json::Value;
@@ -56,12 +56,10 @@ impl Person {
             .collect()
     }
 
-    pub(super) fn add_registrations(&mut self, matcher: &PersonMatcher, stored: &StoredOrder) {
+    /// Each of `people` is a list of records, of which the newest is first.
+    pub(super) fn add_registrations(&mut self, people: &[Vec<Participant>], stored: &StoredOrder) {
         let StoredOrder { source, order, .. } = stored;
-        let theirs = order
-            .participants
-            .iter()
-            .filter(|runner| matcher.matches(runner));
+        let theirs = people.iter().filter_map(|records| records.first());
         self.registrations
             .extend(theirs.map(|participant| Registration {
                 source: source.clone(),

@@ -183,10 +183,8 @@ impl Erasure<'_> {
     pub(super) async fn lists_the_erased(&self, envelope: &Envelope) -> Result<bool, StoreError> {
         let view = self.rules.view(envelope, Reveal::Yes).ok();
         let payload = view.and_then(|view| view.payload);
-        let platform = self.rules.platform_for(&envelope.source, payload.as_ref());
-        let reading = payload.and_then(|payload| platform.read(&payload).ok());
         let event = NewEvent {
-            order: reading.map(|reading| reading.order),
+            order: payload.and_then(|payload| self.rules.order_in(envelope, &payload)),
             ..NewEvent::new(envelope.clone(), EventKey([0; 16]))
         };
         self.store.holds_the_erased(&event).await

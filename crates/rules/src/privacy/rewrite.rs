@@ -4,6 +4,7 @@ use baton_queue::EventId;
 use baton_store::{Email, NewEvent, Scrubbed, Store, StoreError, StoredEvent};
 
 use super::ErasureError;
+use super::resends::Reread;
 use crate::{InBatch, Rules, pause};
 
 /// PostgreSQL may end the transaction to break a deadlock with a worker that is delivering the event.
@@ -37,8 +38,9 @@ impl Rules {
         &self,
         store: &Store,
         stored: &StoredEvent,
-        mut event: NewEvent,
+        clean: Reread,
     ) -> Result<(), ErasureError> {
+        let Reread { mut event, mut statement } = clean;
         let person = event.rid_of.first().ok_or(ErasureError::Changed)?.clone();
         // The provider's id may have been in the erased part. Keep it, unless it holds the address.
         let provider_id = (stored.summary.provider_id.clone())
@@ -55,13 +57,13 @@ impl Rules {
                 theirs: self.deliveries_of_the_erased(&event),
                 event: event.clone(),
             };
-            match store.erase_from_event(&person, scrubbed).await {
+            match store.erase_from_statement(&person, scrubbed, statement.as_ref()).await {
                 Ok(true) => return Ok(()),
                 Ok(false) => return Err(ErasureError::Changed),
                 // A team mate is being erased too, and is still in this event.
                 Err(StoreError::Erased(others)) => {
                     let others: Vec<_> = others.iter().map(|(_, email)| email).collect();
-                    event = self.scrub_again(&event, &others)?;
+                    Reread { event, statement } = self.scrub_again(&event, &others)?;
                 }
                 // The database refuses the order, as it did on arrival. Replace the request anyway.
                 Err(refusal @ StoreError::Refused(_)) if event.order.is_some() => {

@@ -48,7 +48,13 @@ impl Rules {
         scrubber.removed.parts.extend(taken);
         let payload = match view.payload {
             Some(mut payload) => {
-                scrubber.scrub(&mut payload);
+                let event = (scrubber.may_find_in(&payload))
+                    .then(|| self.identify_mapped(envelope))
+                    .flatten();
+                match event.as_ref().and_then(|event| self.mapped(event)) {
+                    Some(request) => scrubber.scrub_mapped(&request, &mut payload),
+                    None => scrubber.scrub(&mut payload),
+                }
                 // Parsing drops the first value of a repeated key. If the address is there, writing
                 // the parsed body back removes it.
                 if scrubber.removed.parts.is_empty() && mention::in_bytes(&content, matcher) {

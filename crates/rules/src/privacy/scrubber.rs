@@ -30,10 +30,10 @@ pub(super) struct Removed {
 }
 
 pub(super) struct Scrubber<'a> {
-    matcher: &'a PersonMatcher,
-    platform: &'static Platform,
+    pub matcher: &'a PersonMatcher,
+    pub platform: &'static Platform,
     /// From the records taken so far.
-    names: Names,
+    pub names: Names,
     pub removed: Removed,
 }
 
@@ -47,8 +47,12 @@ impl<'a> Scrubber<'a> {
         }
     }
 
+    pub fn may_find_in(&self, payload: &Value) -> bool {
+        self.matcher.has_fingerprints() || mention::in_value(payload, self.matcher)
+    }
+
     pub fn scrub(&mut self, payload: &mut Value) {
-        if !self.matcher.has_fingerprints() && !mention::in_value(payload, self.matcher) {
+        if !self.may_find_in(payload) {
             return;
         }
         let platform = self.platform;
@@ -114,7 +118,7 @@ impl<'a> Scrubber<'a> {
         }
     }
 
-    fn walk(&mut self, value: &mut Value, position: Position) {
+    pub fn walk(&mut self, value: &mut Value, position: Position) {
         match value {
             Value::Object(record) => {
                 match ownership(record, self.matcher, self.platform, position) {
@@ -139,7 +143,7 @@ impl<'a> Scrubber<'a> {
     /// Removes objects that have the person's name but not their address: team mates name each
     /// other as emergency contacts, and shops repeat the buyer under `shipping`. An item of a list
     /// stays, since it may be a relative of the same name.
-    fn remove_by_name(&mut self, value: &mut Value) {
+    pub fn remove_by_name(&mut self, value: &mut Value) {
         match value {
             Value::Array(items) => items.iter_mut().for_each(|item| self.remove_by_name(item)),
             Value::Object(fields) => {

@@ -52,7 +52,8 @@ impl<'a> Search<'a> {
         let mut sightings = Sightings::default();
         // Orders first: their tombstones scrub any resend, so no new copy arrives behind the scan.
         for stored in store.orders_of(&self.email).await? {
-            let matcher = versions.add_stored(&self.email, &stored);
+            let people = store.people_of(&stored).await?;
+            let matcher = versions.add_stored(&self.email, &stored, &people);
             self.handle_runners(matcher, &stored).await?;
         }
         self.batches().await?;
@@ -112,9 +113,7 @@ impl<'a> Search<'a> {
 
     /// The reference and the version of the order in a request.
     fn order_in(&self, envelope: &Envelope, view: &View) -> Option<(String, Option<Timestamp>)> {
-        let payload = view.payload.as_ref()?;
-        let platform = self.rules.platform_for(&envelope.source, Some(payload));
-        platform.reference_and_version(payload)
+        self.rules.reference_and_version(envelope, view.payload.as_ref()?)
     }
 
     /// Returns whether the request mentions the address. If it is an order, adds it to `versions`.
@@ -175,9 +174,10 @@ impl<'a> Search<'a> {
         matcher: &PersonMatcher,
         stored: &StoredOrder,
     ) -> Result<(), StoreError> {
-        self.findings.person.add_registrations(matcher, stored);
-        let runners = stored.order.participants.iter();
-        let theirs = runners.filter(|runner| matcher.matches(runner));
+        let mut people = self.store.people_of(stored).await?;
+        people.retain(|records| records.iter().any(|runner| matcher.matches(runner)));
+        self.findings.person.add_registrations(&people, stored);
+        let theirs = people.iter().flatten();
         self.findings
             .doubt_other_addresses(&self.email, &stored.order.reference, theirs);
         if self.erases() {
@@ -216,7 +216,7 @@ impl<'a> Search<'a> {
         self.findings.person.events.push(mention);
         if self.erases() {
             let mut clean = self.rules.reread(stored.key, scrub.envelope);
-            clean.rid_of.push(self.email.clone());
+            clean.event.rid_of.push(self.email.clone());
             self.rules.rewrite(self.store, &stored, clean).await?;
         }
         Ok(())

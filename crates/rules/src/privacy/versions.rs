@@ -35,16 +35,20 @@ pub(super) struct Versions {
 
 impl Versions {
     /// Returns what identifies the person in this order.
-    pub fn add_stored(&mut self, email: &Email, stored: &StoredOrder) -> &PersonMatcher {
+    pub fn add_stored(
+        &mut self,
+        email: &Email,
+        stored: &StoredOrder,
+        people: &[Vec<Participant>],
+    ) -> &PersonMatcher {
         let address = PersonMatcher::new([email]);
-        let runners = stored.order.participants.iter();
-        let (theirs, others): (Vec<&Participant>, _) =
-            runners.partition(|runner| address.matches(runner));
+        let (theirs, others): (Vec<&Vec<_>>, _) = (people.iter())
+            .partition(|records| records.iter().any(|runner| address.matches(runner)));
         let trace = OrderTrace {
             source: stored.source.clone(),
             reference: stored.order.reference.clone(),
             shared: theirs.len() > 1,
-            matcher: PersonMatcher::of_runners(email, theirs, others),
+            matcher: PersonMatcher::of_runners(email, theirs.into_iter().flatten(), others.into_iter().flatten()),
             event: None,
         };
         let key = key(&trace.source, &trace.reference);

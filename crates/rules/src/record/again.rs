@@ -65,6 +65,7 @@ async fn rewrite(
         let mut entry = Entry::from(&keyed.event);
         entry.variant = keyed.keys.variant();
         entry.mended_key = mended_key;
+        entry.statement = keyed.statement.as_ref();
         entries.push(entry);
     }
     let changed = store.record_entries_again(entries, announcer).await?;

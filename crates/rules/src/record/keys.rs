@@ -11,6 +11,7 @@
 use std::sync::Arc;
 
 use baton_queue::EventId;
+use baton_registration::Statement;
 use baton_store::{Batch, Entry, EventKey, EventStatus, KnownEvent, NewEvent};
 use baton_verify::{Identity, Variant};
 
@@ -85,6 +86,8 @@ fn shortened(identity: Identity) -> EventKey {
 pub struct Keyed {
     pub event: NewEvent,
     pub keys: Keys,
+    /// What it says of an order that is put together from several events.
+    pub statement: Option<Statement>,
     /// Set for an item of a batch, until it is stored.
     pub split: Option<Arc<Split>>,
 }
@@ -120,6 +123,7 @@ impl Keyed {
     pub(super) fn entry(&self) -> Entry<'_> {
         let mut entry = Entry::from(&self.event);
         entry.variant = self.keys.variant();
+        entry.statement = self.statement.as_ref();
         // A failed event must leave its alias to the event that corrects it.
         let alias = self.keys.variant.and_then(|variant| variant.alias);
         entry.alias = alias.filter(|_| self.event.error.is_none()).map(shortened);

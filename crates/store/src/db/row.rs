@@ -119,6 +119,14 @@ impl Row {
         T::from_value(value.ok_or_else(|| error("was read twice"))?)
             .ok_or_else(|| error(&format!("holds a value that is no {}", type_name::<T>())))
     }
+
+    /// Reads a `json` column that was cast to text. The error quotes nothing of it.
+    pub fn take_document<T: serde::de::DeserializeOwned>(&mut self, name: &str) -> Result<T> {
+        serde_json::from_str(&self.take::<String>(name)?).map_err(|_| {
+            let wanted = type_name::<T>();
+            StoreError::Incompatible(format!("the column `{name}` holds JSON that is no {wanted}"))
+        })
+    }
 }
 
 #[cfg(test)]

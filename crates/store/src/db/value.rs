@@ -24,6 +24,13 @@ pub(crate) enum Value {
     Json(Option<String>),
 }
 
+impl Value {
+    /// For a `json` column, which [`Row::take_document`](super::Row::take_document) reads back.
+    pub fn document(document: &impl serde::Serialize) -> Self {
+        Self::Json(serde_json::to_string(document).ok())
+    }
+}
+
 macro_rules! into_value {
     ($($type:ty => $variant:ident by $convert:expr),* $(,)?) => {$(
         impl From<$type> for Value {

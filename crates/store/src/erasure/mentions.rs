@@ -4,14 +4,13 @@
 use std::collections::BTreeSet;
 
 use baton_queue::EventId;
-use baton_registration::{Order, Participant};
 use uuid::Uuid;
 
 use super::tombstones::add_tombstones;
-use super::{CONTACT_PREFIX, Email, LIST, no_contact};
+use super::{CONTACT_PREFIX, Email, LIST, no_contact, records};
 use crate::Getter::{OrderText, Phone, Text};
 use crate::db::{FromValue, Query, Session};
-use crate::registrations::folding::search_text;
+use crate::registrations::search_keys;
 use crate::registrations::write::lock_order;
 use crate::{OrderId, ParticipantColumn, Result, Store};
 
@@ -40,6 +39,19 @@ impl Store {
             let text = Vec::from_iter(columns.iter().map(text)).join(" || ' ' || ");
             let select = Query::new(format!("SELECT {order} AS id, {text} AS text FROM {table}"))
                 .with(&format!("WHERE lower({text}) LIKE"), email.pattern());
+            orders.extend(self.ids_mentioning::<OrderId>(email, select).await?);
+        }
+        for documents in [
+            "SELECT order_id AS id, CAST(content AS text) AS text FROM order_corrections",
+            "SELECT id, CAST(content AS text) AS text
+             FROM order_histories JOIN orders USING (reference, source)",
+        ] {
+            // JSON writes a line break as `\n`, whose letter would seem to be part of the address.
+            let select = format!(
+                r"SELECT id, replace(replace(replace(text, '\n', ' '), '\r', ' '), '\t', ' ') AS text
+                  FROM ({documents}) AS documents"
+            );
+            let select = Query::new(select).with("WHERE lower(text) LIKE", email.pattern());
             orders.extend(self.ids_mentioning::<OrderId>(email, select).await?);
         }
         Ok(orders.into_iter().collect())
@@ -73,21 +85,18 @@ impl Store {
         }
         for order in self.orders_mentioning(email).await? {
             let mut session = self.db.write().await?;
+            let select = Query::new("SELECT source, reference FROM orders WHERE id = $1");
+            let mut row = session.fetch(select.bind(order)).await?.only()?;
+            let source: String = row.take("source")?;
+            let reference: String = row.take("reference")?;
+            records::clear_history(&mut session, email, &source, &reference).await?;
             lock_order(&mut session, order).await?;
+            records::clear_corrections(&mut session, email, order).await?;
             for texts in &free_texts() {
                 clear(&mut session, email, order, texts).await?;
             }
-            let select =
-                Query::new("SELECT source, reference, team_name FROM orders WHERE id = $1");
-            let mut row = session.fetch(select.bind(order)).await?.only()?;
-            let source: String = row.take("source")?;
-            let cleared = Order {
-                reference: row.take("reference")?,
-                team_name: row.take("team_name")?,
-                ..Order::default()
-            };
-            add_tombstones(&mut session, [email], &source, &cleared.reference).await?;
-            renew_search(&mut session, order, &cleared).await?;
+            add_tombstones(&mut session, [email], &source, &reference).await?;
+            search_keys::renew(&mut session, &[order]).await?;
             session.commit().await?;
         }
         Ok(())
@@ -130,29 +139,3 @@ async fn clear(session: &mut Session, email: &Email, id: OrderId, texts: &Texts)
     Ok(())
 }
 
-/// Rebuilds `participants.search` from the values that remain.
-async fn renew_search(session: &mut Session, id: OrderId, order: &Order) -> Result<()> {
-    let select = Query::new(
-        "SELECT position, registration_id, search, first_name, last_name, email FROM participants",
-    );
-    for mut row in session.fetch(select.with("WHERE order_id =", id.0)).await? {
-        let position: usize = row.take("position")?;
-        let registration_id: String = row.take("registration_id")?;
-        let before: String = row.take("search")?;
-        let runner = Participant {
-            first_name: row.take("first_name")?,
-            last_name: row.take("last_name")?,
-            email: row.take("email")?,
-            ..Participant::default()
-        };
-        let search = search_text(order, &runner, &registration_id);
-        if search != before {
-            let update = Query::new("UPDATE participants")
-                .with("SET search =", search)
-                .with("WHERE order_id =", id.0)
-                .with("AND position =", position);
-            session.fetch(update).await?;
-        }
-    }
-    Ok(())
-}

@@ -4,19 +4,20 @@ mod email;
 mod matcher;
 mod mentions;
 mod names;
+mod records;
 mod tombstones;
 
 use std::collections::HashSet;
 
 use baton_queue::EventId;
-use baton_registration::Participant;
+use baton_registration::{Participant, Statement};
 use bytes::Bytes;
 
 use crate::db::{Access, LIST, Query};
 use crate::ledger::bodies::{Replacement, replace_request};
 use crate::registrations::cancellations::remove_participants;
 use crate::registrations::write::lock_order;
-use crate::{NewEvent, ParticipantColumn, Result, Store, StoreError, StoredOrder, ledger};
+use crate::{Entry, NewEvent, ParticipantColumn, Result, Store, StoreError, StoredOrder, ledger};
 pub use email::Email;
 pub use matcher::PersonMatcher;
 pub use names::Names;
@@ -36,16 +37,18 @@ pub struct Scrubbed {
 }
 
 impl Store {
-    /// The orders in which a participant has this address.
+    /// The orders in which a participant has this address, or had it before a correction.
     pub async fn orders_of(&self, email: &Email) -> Result<Vec<StoredOrder>> {
+        let matcher = PersonMatcher::new([email]);
         let mut orders = Vec::new();
         for ids in self.orders_mentioning(email).await?.chunks(LIST) {
-            orders.extend(self.orders_among(ids).await?);
+            for stored in self.orders_among(ids).await? {
+                let people = self.people_of(&stored).await?;
+                if people.iter().flatten().any(|runner| matcher.matches(runner)) {
+                    orders.push(stored);
+                }
+            }
         }
-        let matcher = PersonMatcher::new([email]);
-        orders.retain(|stored| {
-            (stored.order.participants.iter()).any(|runner| matcher.matches(runner))
-        });
         Ok(orders)
     }
 
@@ -100,9 +103,10 @@ impl Store {
             .map(|runner| (runner.id.clone(), name_of(runner)))
             .collect();
         let mut session = self.db.write().await?;
+        let reference = &stored.order.reference;
+        records::erase_from_history(&mut session, matcher, &stored.source, reference).await?;
         // A worker with a resend either commits before this lock, or sees the tombstones after it.
         lock_order(&mut session, stored.id).await?;
-        let reference = &stored.order.reference;
         add_tombstones(&mut session, matcher.iter(), &stored.source, reference).await?;
 
         // Read again under the lock, since a newer version may have moved the runners.
@@ -114,6 +118,8 @@ impl Store {
         );
         let mut theirs = Vec::<usize>::new();
         let mut names = Names::default();
+        let corrected =
+            records::erase_from_corrections(&mut session, matcher, stored, &mut names).await?;
         let mut contacts = Vec::new();
         for mut row in session.fetch(select).await? {
             let position = row.take("position")?;
@@ -121,6 +127,7 @@ impl Store {
             let runner = (row.take("participant_id")?, name);
             let address: Option<String> = row.take("email")?;
             if known.contains(&runner)
+ || corrected.contains(&runner.0)
                 || address.is_some_and(|address| matcher.finds_address_in(&address))
             {
                 theirs.push(position);
@@ -155,6 +162,17 @@ impl Store {
     /// Replaces an event's request, order and warnings with their scrubbed versions, and deletes
     /// the person's undelivered deliveries. Returns false if the stored body has changed meanwhile.
     pub async fn erase_from_event(&self, email: &Email, scrubbed: Scrubbed) -> Result<bool> {
+        self.erase_from_statement(email, scrubbed, None).await
+    }
+
+    /// As [`erase_from_event`](Self::erase_from_event), for an event that may be a part of its order.
+    #[doc(hidden)]
+    pub async fn erase_from_statement(
+        &self,
+        email: &Email,
+        scrubbed: Scrubbed,
+        statement: Option<&Statement>,
+    ) -> Result<bool> {
         let mut event = scrubbed.event;
         event.deliveries.clear();
         let mut session = self.db.write().await?;
@@ -186,7 +204,9 @@ impl Store {
             let source = &event.envelope.source;
             add_tombstones(&mut session, [email], source, &order.reference).await?;
         }
-        ledger::commit::rewrite_consequences(&mut session, &[&event], None).await?;
+        let entry = Entry {
+ statement, ..Entry::from(&event) };
+        ledger::commit::rewrite_consequences(&mut session, &[entry], None).await?;
         session.commit().await?;
         Ok(true)
     }

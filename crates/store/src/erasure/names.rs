@@ -2,6 +2,8 @@
 
 use std::collections::{HashMap, HashSet};
 
+use baton_registration::Participant;
+
 use crate::registrations::folding::fold;
 
 /// Only this much of a text is searched, since folding can make it ten times as long.
@@ -33,6 +35,17 @@ impl Names {
             [word] => self.single.extend([word.clone()]),
             words => self.full.extend([sorted(words)]),
         }
+    }
+
+    pub fn add_runner(&mut self, runner: &Participant) {
+        let name = runner.full_name().unwrap_or_default();
+        self.add(&name, runner.phone.number.as_slice());
+    }
+
+    /// Whether the runner has given one of these people as their emergency contact.
+    pub fn is_contact_of(&self, runner: &Participant) -> bool {
+        let contact = [&runner.emergency_name, &runner.emergency_phone.number];
+        self.include_contact(&Vec::from_iter(contact.into_iter().flatten().cloned()))
     }
 
     /// Whether this is one of the full names, or one of the first names beside that person's phone.

@@ -69,10 +69,11 @@ impl Store {
         for entry in in_lock_order(entries) {
             if !session.fetch(update_event(entry)).await?.is_empty() {
                 schedule::revive(&mut session, entry.event).await?;
-                current.push(entry.event);
+                current.push(entry);
             }
         }
-        corrections::forget_failures(&mut session, current.iter().map(|e| e.envelope.id)).await?;
+        let ids = Vec::from_iter(current.iter().map(|entry| entry.event.envelope.id));
+        corrections::forget_failures(&mut session, ids).await?;
         rewrite_consequences(&mut session, &current, announcer).await?;
         session.commit().await?;
         Ok(count - current.len())
@@ -90,11 +91,11 @@ async fn write_new(
         let rows = event_rows(entries).then("ON CONFLICT DO NOTHING RETURNING id");
         fresh.extend(session.insert([rows]).await?.column::<EventId>("id")?);
     }
-    let mut events: Vec<_> = entries.iter().map(|entry| entry.event).collect();
-    events.retain(|event| fresh.contains(&event.envelope.id));
+    let mut new = entries.clone();
+    new.retain(|entry| fresh.contains(&entry.event.envelope.id));
     // A batch's items are all due at the same time, so the order of their rows decides.
-    events.sort_by_key(|event| event.envelope.id);
-    write_consequences(session, &events, announcer).await?;
+    new.sort_by_key(|entry| entry.event.envelope.id);
+    write_consequences(session, &new, announcer).await?;
     batches::keep(session, &entries, &fresh).await?;
     Ok(fresh)
 }
@@ -136,13 +137,13 @@ fn update_event(entry: Entry<'_>) -> Query {
 /// Writes the orders, warnings and deliveries of events that have been recorded before.
 pub(crate) async fn rewrite_consequences(
     session: &mut Session,
-    events: &[&NewEvent],
+    entries: &[Entry<'_>],
     announcer: Option<&dyn Announcer>,
 ) -> Result<()> {
-    let ids = events.iter().map(|event| event.envelope.id);
+    let ids = entries.iter().map(|entry| entry.event.envelope.id);
     let delete = Query::new("DELETE FROM warnings").with_list("WHERE event_id IN", ids);
     session.fetch(delete).await?;
-    write_consequences(session, events, announcer).await
+    write_consequences(session, entries, announcer).await
 }
 
 fn in_lock_order(mut entries: Vec<Entry<'_>>) -> Vec<Entry<'_>> {
@@ -154,10 +155,11 @@ fn in_lock_order(mut entries: Vec<Entry<'_>>) -> Vec<Entry<'_>> {
 
 async fn write_consequences(
     session: &mut Session,
-    events: &[&NewEvent],
+    entries: &[Entry<'_>],
     announcer: Option<&dyn Announcer>,
 ) -> Result<()> {
-    let mut rows = write_orders(session, events, announcer).await?;
+    let mut rows = write_orders(session, entries, announcer).await?;
+    let events = &Vec::from_iter(entries.iter().map(|entry| entry.event));
     erasure::refuse_erased_people(session, events).await?;
     rows.extend([warning_rows(events), schedule::rows(events)]);
     session.insert(rows).await.map(drop)

@@ -3,7 +3,7 @@
 use std::fmt;
 
 use baton_queue::Envelope;
-use baton_registration::Order;
+use baton_registration::{Order, Statement};
 
 use crate::{Batch, Email, EventStatus, NewDelivery, StoreError};
 
@@ -114,6 +114,9 @@ pub struct Entry<'a> {
     pub alias: Option<EventKey>,
     /// The request of which it is an item.
     pub batch: Option<&'a Batch>,
+    /// Set if its order is put together from several events.
+    #[doc(hidden)]
+    pub statement: Option<&'a Statement>,
 }
 
 impl<'a> From<&'a NewEvent> for Entry<'a> {
@@ -124,6 +127,7 @@ impl<'a> From<&'a NewEvent> for Entry<'a> {
             mended_key: None,
             alias: None,
             batch: None,
+            statement: None,
         }
     }
 }

@@ -1,6 +1,7 @@
 //! Folds a participant's texts for searching, and for finding people who registered twice.
 
 use baton_registration::{Order, Participant};
+use bytes::Bytes;
 use sha2::{Digest, Sha256};
 
 /// The most bytes that are used of an order's text, which is repeated for each of its runners.
@@ -31,18 +32,50 @@ pub(crate) fn words(text: &str) -> Vec<String> {
     words.map(str::to_owned).collect()
 }
 
+/// Divides a search text: what a start list shows stands before it, and contact details after.
+pub(super) const CONTACTS_FOLLOW: char = '\n';
+
 /// The value of the column `search`, in which a search looks for its words.
 pub(crate) fn search_text(order: &Order, runner: &Participant, registration_id: &str) -> String {
-    let own = [&runner.first_name, &runner.last_name, &runner.email];
-    let own = own.into_iter().flatten().map(|text| (&**text, OWN_BYTES));
-    let shared = (order.team_name.as_deref().into_iter())
-        .chain([&*order.reference, registration_id])
-        .map(|text| (text, SHARED_BYTES));
-    let parts = own.chain(shared).map(|(text, bytes)| {
-        let folded = fold(beginning(text, bytes));
-        beginning(&folded, bytes).to_owned()
+    let join = |texts: &[Option<&str>], bytes| {
+        let folded = |text: &&str| beginning(&fold(beginning(text, bytes)), bytes).to_owned();
+        Vec::from_iter(texts.iter().flatten().map(folded)).join(" ")
+    };
+    let own = [&runner.first_name, &runner.last_name, &runner.club].map(Option::as_deref);
+    let shared = [
+        order.team_name.as_deref(),
+        Some(&order.reference),
+        Some(registration_id),
+    ];
+    let phone = (runner.phone.number.as_deref()).map(|number| {
+        let code = runner.phone.country_code.as_deref().unwrap_or_default();
+        let number = beginning(number, SHARED_BYTES);
+        format!("{}{} {}", digits(code), phone_digits(number), digits(number))
     });
-    parts.collect::<Vec<_>>().join(" ")
+    let contacts = [runner.email.as_deref(), phone.as_deref()];
+    let own = join(&own, OWN_BYTES);
+    let shared = join(&shared, SHARED_BYTES);
+    format!("{own} {shared}{CONTACTS_FOLLOW}{}", join(&contacts, OWN_BYTES))
+}
+
+fn digits(text: &str) -> String {
+    text.replace(|c: char| !c.is_ascii_digit(), "")
+}
+
+/// A phone number without the zeros that are dialled before it at home, or before its country.
+pub(super) fn phone_digits(text: &str) -> String {
+    digits(&text.replace("(0)", "")).trim_start_matches('0').to_owned()
+}
+
+/// The value of the column `sort_name`. As bytes, it sorts alike in every database and locale.
+pub(crate) fn sort_name(runner: &Participant) -> Bytes {
+    let names = [&runner.last_name, &runner.first_name].into_iter().flatten();
+    let names = names.map(|name| words(beginning(name, SHARED_BYTES)).join(" "));
+    match Vec::from_iter(names).join("\t") {
+        // Those without a name come last.
+        name if name.is_empty() => Bytes::from_static(&[u8::MAX]),
+        name => beginning(&name, SHARED_BYTES).to_owned().into(),
+    }
 }
 
 /// A hash that is equal for the same name and birth date in one edition of a race. The e-mail
@@ -123,7 +156,7 @@ mod tests {
             ..Participant::default()
         };
         let text = search_text(&order, &runner, "B1");
-        assert!(text.len() < OWN_BYTES + 2 * SHARED_BYTES && text.ends_with(" ord-1 b1"));
+        assert!(text.len() < OWN_BYTES + 2 * SHARED_BYTES && text.ends_with(" ord-1 b1\n"));
     }
 
     #[test]

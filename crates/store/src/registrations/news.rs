@@ -7,7 +7,8 @@ use std::collections::{BTreeMap, HashMap};
 
 use baton_registration::{Order, Participant};
 
-use super::read::read_order;
+use super::particulars::bibs_of;
+use super::read::read_orders;
 use crate::db::Session;
 use crate::ledger::commit::add_new_events;
 use crate::{NewEvent, OrderId, Result, StoredOrder};
@@ -31,6 +32,7 @@ pub struct ParticipantChange<'a> {
     pub order: &'a Order,
     /// As they are now, or as they last were if the order has them no more.
     pub participant: Cow<'a, Participant>,
+    pub bib: Option<String>,
 }
 
 #[doc(hidden)]
@@ -47,6 +49,8 @@ pub(super) struct NewVersion<'a> {
     pub source: &'a str,
     pub order: &'a Order,
     pub replaces: Option<OrderId>,
+    /// Whom it has just cancelled or restored, by registration id. That is stored already.
+    pub statuses: HashMap<String, ChangeKind>,
 }
 
 pub(super) async fn announce_versions(
@@ -56,11 +60,14 @@ pub(super) async fn announce_versions(
 ) -> Result<()> {
     let mut changes = Vec::new();
     for version in versions {
-        let before = match version.replaces {
-            Some(id) => read_order(session, id).await?,
-            None => None,
+        let (before, bibs) = match version.replaces {
+            Some(id) => (
+                read_orders(session, &[id]).await?.pop(),
+                bibs_of(session, &[id]).await?,
+            ),
+            None => Default::default(),
         };
-        changes.extend(compare(before, &version));
+        changes.extend(compare(before, &version, &bibs));
         if changes.len() >= PAGE {
             announce(session, announcer, &std::mem::take(&mut changes)).await?;
         }
@@ -68,26 +75,33 @@ pub(super) async fn announce_versions(
     announce(session, announcer, &changes).await
 }
 
-/// For a participant whom the organiser has just cancelled or restored.
-pub(super) async fn announce_one(
+/// For a change by the office, which is stored already. `is_concerned` gets a registration id.
+pub(super) async fn announce_participants(
     session: &mut Session,
     announcer: &dyn Announcer,
     kind: ChangeKind,
-    order: OrderId,
-    registration_id: &str,
+    orders: &[OrderId],
+    is_concerned: &(dyn Fn(&str) -> bool + Sync),
 ) -> Result<()> {
-    let Some(stored) = read_order(session, order).await? else {
-        return Ok(());
-    };
-    let mut runners = stored.order.participants.iter();
-    let runner = runners.find(|runner| stored.registration_id(runner) == registration_id);
-    let change = runner.map(|runner| ParticipantChange {
-        kind,
-        source: &stored.source,
-        order: &stored.order,
-        participant: Cow::Borrowed(runner),
-    });
-    announce(session, announcer, change.as_slice()).await
+    for ids in orders.chunks(PAGE) {
+        let orders = read_orders(session, ids).await?;
+        let mut bibs = bibs_of(session, ids).await?;
+        let mut changes = Vec::new();
+        for stored in &orders {
+            for runner in &stored.order.participants {
+                let id = stored.registration_id(runner);
+                changes.extend(is_concerned(&id).then(|| ParticipantChange {
+                    kind,
+                    source: &stored.source,
+                    order: &stored.order,
+                    participant: Cow::Borrowed(runner),
+                    bib: bibs.remove(&id),
+                }));
+            }
+        }
+        announce(session, announcer, &changes).await?;
+    }
+    Ok(())
 }
 
 async fn announce(
@@ -105,6 +119,7 @@ async fn announce(
 fn compare<'a>(
     before: Option<StoredOrder>,
     version: &NewVersion<'a>,
+    bibs: &HashMap<String, String>,
 ) -> Vec<ParticipantChange<'a>> {
     let NewVersion { source, order, .. } = *version;
     let (before, cancelled) = match before {
@@ -115,25 +130,34 @@ fn compare<'a>(
         .map(|runner| (runner.id.clone(), runner))
         .collect();
     let mut changes = Vec::new();
+    let mut add = |kind, id: &str, participant| {
+        changes.push(ParticipantChange {
+            kind,
+            source,
+            order,
+            participant,
+            bib: bibs.get(id).cloned(),
+        });
+    };
     for runner in &order.participants {
-        match before.remove(&runner.id) {
-            _ if runner.erased => {}
-            None => changes.push((ChangeKind::Added, Cow::Borrowed(runner))),
-            Some(was) if was != *runner => {
-                changes.push((ChangeKind::Changed, Cow::Borrowed(runner)))
-            }
-            Some(_) => {}
+        let id = order.registration_id(source, runner);
+        let kind = match (before.remove(&runner.id), version.statuses.get(&id)) {
+            _ if runner.erased => continue,
+            (Some(_), Some(status)) => *status,
+            // Nothing is told of someone who is cancelled, until they are restored.
+            (None, Some(ChangeKind::Cancelled)) => continue,
+            _ if cancelled.contains_key(&id) => continue,
+            (None, _) => ChangeKind::Added,
+            (Some(was), None) if was != *runner => ChangeKind::Changed,
+            (Some(_), None) => continue,
+        };
+        add(kind, &id, Cow::Borrowed(runner));
+    }
+    for runner in before.into_values() {
+        let id = order.registration_id(source, &runner);
+        if !cancelled.contains_key(&id) && !version.statuses.contains_key(&id) {
+            add(ChangeKind::Cancelled, &id, Cow::Owned(runner));
         }
     }
-    let left_out = before.into_values();
-    changes.extend(left_out.map(|runner| (ChangeKind::Cancelled, Cow::Owned(runner))));
-    // Whoever the organiser has cancelled stays so, whatever the order says, until they are restored.
-    changes.retain(|(_, runner)| !cancelled.contains_key(&order.registration_id(source, runner)));
-    let change = |(kind, participant)| ParticipantChange {
-        kind,
-        source,
-        order,
-        participant,
-    };
-    changes.into_iter().map(change).collect()
+    changes
 }

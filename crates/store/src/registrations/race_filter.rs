@@ -1,9 +1,9 @@
 //! The races and editions that a list or a report is narrowed to.
 
-use baton_registration::{Order, Participant, ProductKind};
+use baton_registration::{Order, Participant};
 
 use crate::db::Query;
-use crate::{Result, Store};
+use crate::{Result, Selection, Store};
 
 /// The most values that are offered for a filter, since a longer menu is of no use.
 const CHOICES: usize = 200;
@@ -26,37 +26,7 @@ pub struct RaceChoices {
 
 impl RaceFilter {
     pub fn holds(&self, order: &Order, runner: &Participant) -> bool {
-        let fits = |wanted: &Option<String>, found| wanted.is_none() || wanted == found;
-        let mut tickets = (runner.products.iter()).filter(|p| p.kind == ProductKind::Ticket);
-        fits(&self.race_event, &order.race_event)
-            && fits(&self.edition, &order.edition)
-            && (self.race.is_none() || tickets.any(|ticket| ticket.name == self.race))
-    }
-
-    /// Appends a `WHERE` clause on a table that names a participant by `order_id` and `position`.
-    pub(crate) fn apply(&self, query: Query, table: &str, position: &str) -> Query {
-        let mut query = query.push("WHERE TRUE");
-        if self.race_event.is_some() || self.edition.is_some() {
-            let orders = format!("AND {table}.order_id IN (SELECT id FROM orders WHERE TRUE");
-            query = self.of_orders(query.push(&orders)).push(")");
-        }
-        match &self.race {
-            Some(race) => query
-                .push(&format!(
-                    "AND EXISTS (SELECT 1 FROM products ticket WHERE ticket.kind = 'ticket'
-                     AND ticket.order_id = {table}.order_id AND ticket.participant = {table}.{position}"
-                ))
-                .with("AND ticket.name =", race)
-                .push(")"),
-            None => query,
-        }
-    }
-
-    /// Appends conditions on the table `orders`.
-    pub(crate) fn of_orders(&self, query: Query) -> Query {
-        query
-            .with_some("AND orders.race_event =", self.race_event.as_ref())
-            .with_some("AND orders.edition =", self.edition.as_ref())
+        Selection::from(self).holds(order, runner)
     }
 }
 

@@ -86,14 +86,29 @@ impl Store {
         let mut session = self.db.snapshot().await?;
         let orders = read_whole(&mut session, query).await?;
         session.commit().await?;
-        Ok(orders)
+        Ok(without_erased(orders))
     }
 }
 
-/// One order as the session's transaction sees it.
-pub(super) async fn read_order(session: &mut Session, id: OrderId) -> Result<Option<StoredOrder>> {
-    let query = Query::new(ORDERS).with("WHERE id =", id);
-    Ok(read_whole(session, query).await?.pop())
+/// Orders as the session's transaction sees them.
+pub(super) async fn read_orders(session: &mut Session, ids: &[OrderId]) -> Result<Vec<StoredOrder>> {
+    Ok(without_erased(read_with_erased(session, ids).await?))
+}
+
+/// An erased participant keeps their position and their products, as the tables do.
+pub(super) async fn read_with_erased(
+    session: &mut Session,
+    ids: &[OrderId],
+) -> Result<Vec<StoredOrder>> {
+    let query = Query::new(ORDERS).with_list("WHERE id IN", ids.iter().copied());
+    read_whole(session, query).await
+}
+
+fn without_erased(mut orders: Vec<StoredOrder>) -> Vec<StoredOrder> {
+    for stored in &mut orders {
+        stored.order.participants.retain(|runner| !runner.erased);
+    }
+    orders
 }
 
 /// The orders that a query on [`ORDERS`] finds, in the order of their ids.
@@ -109,14 +124,8 @@ async fn read_whole(session: &mut Session, query: Query) -> Result<Vec<StoredOrd
     let select = format!("SELECT order_id, position, {columns} FROM participants");
     for mut row in session.fetch(of_orders(&select)).await? {
         if let Some(stored) = orders.get_mut(&row.take("order_id")?) {
-            // An erased participant has no row. A placeholder keeps the later ones at the positions
-            // by which products and answers refer to them, and is removed at the end.
-            let placeholder = Participant {
-                erased: true,
-                ..Participant::default()
-            };
             let participants = &mut stored.order.participants;
-            participants.resize(row.take("position")?, placeholder);
+            participants.resize(row.take("position")?, placeholder());
             participants.push(participant(row)?);
         }
     }
@@ -148,9 +157,6 @@ async fn read_whole(session: &mut Session, query: Query) -> Result<Vec<StoredOrd
                 .insert(registration_id, row.take("cancelled_at")?);
         }
     }
-    for stored in orders.values_mut() {
-        stored.order.participants.retain(|runner| !runner.erased);
-    }
     Ok(orders.into_values().collect())
 }
 
@@ -158,7 +164,22 @@ async fn read_whole(session: &mut Session, query: Query) -> Result<Vec<StoredOrd
 fn owner<'a>(orders: &'a mut Orders, row: &mut Row) -> Result<Option<&'a mut Participant>> {
     let position: usize = row.take("participant")?;
     let stored = orders.get_mut(&row.take("order_id")?);
-    Ok(stored.and_then(|stored| stored.order.participants.get_mut(position)))
+    Ok(stored.and_then(|stored| {
+        let participants = &mut stored.order.participants;
+        if participants.len() <= position {
+            participants.resize(position + 1, placeholder());
+        }
+        participants.get_mut(position)
+    }))
+}
+
+/// An erased participant has no row. This keeps the others at the positions by which products and
+/// answers refer to them.
+fn placeholder() -> Participant {
+    Participant {
+        erased: true,
+        ..Participant::default()
+    }
 }
 
 fn order(row: &mut Row) -> Result<StoredOrder> {

@@ -9,26 +9,28 @@ use baton_queue::EventId;
 use baton_registration::Participant;
 use uuid::Uuid;
 
-use crate::db::Query;
+use super::folding::sort_name;
+use crate::db::{LIST, Query};
 use crate::registrations::cancellations::CANCELLED;
-use crate::registrations::folding::fold;
-use crate::{OrderId, RaceFilter, Result, Store, StoredOrder};
-
-/// The most words of a search that are used. More would only slow it down.
-const WORDS: usize = 8;
+use crate::{ListPlace, Listing, OrderId, RaceFilter, Result, Selection, Store, StoredOrder};
 
 /// Which participants; the default is all of them.
 #[derive(Debug, Clone, Default)]
 pub struct Search {
-    /// Each word must be part of the name, e-mail address, team, order or registration id.
+    /// Each word must be part of the name, club, team, e-mail address, phone, order or
+    /// registration id, or be the bib.
     pub text: Option<String>,
     pub scope: RaceFilter,
     pub cancelled: Option<bool>,
 }
 
 /// The order id and the position of a page's last participant, after which the next page starts.
+/// In a sorted list the id is nil, and the number counts those before the page.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub struct PageCursor(Uuid, i64);
+pub struct PageCursor {
+    pub(super) order: Uuid,
+    pub(super) position: i64,
+}
 
 /// A participant, with their order.
 #[derive(Debug, Clone)]
@@ -38,8 +40,9 @@ pub struct Entrant {
     pub registration_id: String,
 }
 
-const SELECT: &str = "SELECT participants.order_id, participants.position, registration_id
-    FROM participants";
+pub(super) const SELECT: &str =
+    "SELECT participants.order_id, participants.position, participants.registration_id
+     FROM participants";
 
 impl Store {
     /// A page of participants, those of the newest order first, and where the next page starts.
@@ -50,34 +53,13 @@ impl Store {
         after: Option<PageCursor>,
         limit: usize,
     ) -> Result<(Vec<Entrant>, Option<PageCursor>)> {
-        let filter = &search.scope;
-        let mut query = filter.apply(SELECT.into(), "participants", "position");
-        let text = fold(search.text.as_deref().unwrap_or_default());
-        for word in text.split_whitespace().take(WORDS) {
-            let escaped = word.replace('!', "!!").replace('%', "!%");
-            let pattern = format!("%{}%", escaped.replace('_', "!_"));
-            query = query.with("AND search LIKE", pattern).push("ESCAPE '!'");
-        }
-        if let Some(cancelled) = search.cancelled {
-            let and = if cancelled { "AND" } else { "AND NOT" };
-            query = query.push(and).push(CANCELLED);
-        }
-        if let Some(PageCursor(order, position)) = after {
-            query = query
-                .with("AND order_id <=", order)
-                .with("AND (order_id <", order)
-                .with("OR position >", position)
-                .push(")");
-        }
-        let one_more = limit.saturating_add(1);
-        let query = query.with("ORDER BY order_id DESC, position LIMIT", one_more);
-        let mut keys = self.keys(query).await?;
-        let found = keys.len();
-        keys.truncate(limit);
-        keys.truncate(self.portion(&orders_of(&keys)).await?);
-        let more = keys.len() < found;
-        let next = keys.last().filter(|_| more).map(|(cursor, _)| *cursor);
-        Ok((self.entrants(keys).await?, next))
+        let listing = Listing {
+            text: search.text.clone(),
+            selection: Selection::from(&search.scope),
+            cancelled: search.cancelled,
+            ..Listing::default()
+        };
+        self.list(&listing, after, limit).await
     }
 
     /// Each [`duplicate_key`](crate::duplicate_key) shared by participants who are not cancelled.
@@ -98,7 +80,7 @@ impl Store {
             .push("AND NOT")
             .push(CANCELLED)
             .with("ORDER BY likeness, order_id, position LIMIT", limit);
-        self.entrants(self.keys(query).await?).await
+        self.entrants(&self.places(query).await?).await
     }
 
     /// A page of orders' ids, newest first, that starts below `before`.
@@ -121,16 +103,56 @@ impl Store {
         Ok(self.db.fetch(select).await?.column("id")?.pop())
     }
 
-    async fn keys(&self, query: Query) -> Result<Vec<(PageCursor, String)>> {
+    /// The participant with this registration id.
+    #[doc(hidden)]
+    pub async fn entrant(&self, registration_id: &str) -> Result<Option<Entrant>> {
+        let query = Query::new(SELECT).with("WHERE registration_id =", registration_id);
+        Ok(self.entrants(&self.places(query).await?).await?.pop())
+    }
+
+    /// Those of the registration ids that a participant has, or once had.
+    #[doc(hidden)]
+    pub async fn known_registrations(&self, ids: &[&str]) -> Result<Vec<String>> {
+        let mut known = Vec::new();
+        for ids in ids.chunks(LIST) {
+            for table in ["participants", "departures"] {
+                let select = Query::new(format!("SELECT registration_id FROM {table}"))
+                    .with_list("WHERE registration_id IN", ids.to_vec());
+                known.extend(self.db.fetch(select).await?.column::<String>("registration_id")?);
+            }
+        }
+        Ok(known)
+    }
+
+    /// The participants who have the name of one of these, whatever its case and accents.
+    #[doc(hidden)]
+    pub async fn namesakes(&self, runners: &[&Participant]) -> Result<Vec<Entrant>> {
+        self.fill_search_keys().await?;
+        let mut found = Vec::new();
+        for runners in runners.chunks(LIST) {
+            let names = runners.iter().map(|runner| sort_name(runner));
+            let query = Query::new(SELECT).with_list("WHERE sort_name IN", names);
+            for places in self.places(query).await?.chunks(LIST) {
+                found.extend(self.entrants(places).await?);
+            }
+        }
+        Ok(found)
+    }
+
+    pub(super) async fn places(&self, query: Query) -> Result<Vec<ListPlace>> {
         self.db.fetch(query).await?.read(|row| {
-            let cursor = PageCursor(row.take("order_id")?, row.take("position")?);
-            Ok((cursor, row.take("registration_id")?))
+            Ok(ListPlace {
+                order: row.take("order_id")?,
+                position: row.take("position")?,
+                registration_id: row.take("registration_id")?,
+            })
         })
     }
 
-    /// Loads the participants, except any who have left their order since the keys were read.
-    async fn entrants(&self, keys: Vec<(PageCursor, String)>) -> Result<Vec<Entrant>> {
-        let orders = self.orders_among(&orders_of(&keys)).await?;
+    /// Loads the participants, except any who have left their order since the places were read.
+    #[doc(hidden)]
+    pub async fn entrants(&self, places: &[ListPlace]) -> Result<Vec<Entrant>> {
+        let orders = self.orders_among(&orders_of(places)).await?;
         let orders: Vec<_> = orders.into_iter().map(Arc::new).collect();
         let mut runners = HashMap::new();
         for stored in &orders {
@@ -138,7 +160,8 @@ impl Store {
                 runners.insert(stored.registration_id(runner), (stored, runner));
             }
         }
-        let found = keys.into_iter().filter_map(|(_, registration_id)| {
+        let found = places.iter().filter_map(|place| {
+            let registration_id = place.registration_id.clone();
             let (stored, runner) = runners.get(&registration_id)?;
             Some(Entrant {
                 stored: Arc::clone(stored),
@@ -150,13 +173,13 @@ impl Store {
     }
 }
 
-fn orders_of(keys: &[(PageCursor, String)]) -> Vec<OrderId> {
-    keys.iter().map(|(cursor, _)| OrderId(cursor.0)).collect()
+pub(super) fn orders_of(places: &[ListPlace]) -> Vec<OrderId> {
+    places.iter().map(|place| place.order).collect()
 }
 
 impl fmt::Display for PageCursor {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{}.{}", self.0, self.1)
+        write!(f, "{}.{}", self.order, self.position)
     }
 }
 
@@ -166,7 +189,7 @@ impl FromStr for PageCursor {
     fn from_str(text: &str) -> Result<Self, Self::Err> {
         let read = |(order, position): (&str, &str)| {
             let position: i32 = position.parse().ok()?;
-            Some(Self(order.parse().ok()?, position.into()))
+            Some(Self { order: order.parse().ok()?, position: position.into() })
         };
         (text.split_once('.').and_then(read)).ok_or("expected a place from an earlier page")
     }

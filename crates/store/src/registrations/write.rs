@@ -1,75 +1,95 @@
 //! Writes orders into the registration tables, the newest version of each.
 
-use std::collections::{BTreeMap, HashSet};
+use std::borrow::Cow;
+use std::collections::BTreeMap;
 
 use baton_queue::EventId;
-use baton_registration::{Choice, Order, Participant};
+use baton_registration::Order;
 use jiff::Timestamp;
 use uuid::Uuid;
 
-use super::columns::ParticipantColumn;
+use super::cancellations::{follow_provider, remove_participants};
+use super::contents::Contents;
+use super::histories::{self, Assembly};
 use super::news::{Announcer, NewVersion, announce_versions};
-use crate::db::{Insert, Query, Session, Value};
-use crate::registrations::cancellations::remove_participants;
-use crate::registrations::folding::{duplicate_key, search_text};
-use crate::{NewEvent, OrderId, Result};
+use super::corrections;
+use crate::db::{Insert, LIST, Query, Session};
+use crate::{Entry, OrderId, Result};
 
 /// One version of an order.
-struct Candidate<'a> {
-    /// The id that the order gets if it is new.
-    id: Uuid,
-    source: &'a str,
-    order: &'a Order,
+pub(super) struct Candidate<'a> {
+    /// The id that the order gets if it is new, and the stored one once its row is written.
+    pub id: Uuid,
+    pub is_new: bool,
+    pub source: &'a str,
+    pub order: Cow<'a, Order>,
     /// Decides which version is newest: the provider's time, and then the order of arrival.
-    rank: (Timestamp, EventId),
+    pub rank: (Timestamp, EventId),
+    /// Set if the order comes from its history, which has settled already what is newest.
+    pub assembly: Option<Assembly>,
+}
+
+impl<'a> Candidate<'a> {
+    pub fn new(source: &'a str, order: Cow<'a, Order>, rank: (Timestamp, EventId)) -> Self {
+        Self {
+            id: Uuid::now_v7(),
+            is_new: true,
+            source,
+            order,
+            rank,
+            assembly: None,
+        }
+    }
 }
 
 /// Writes each order unless a newer version is stored, and returns the inserts for their contents.
 pub(crate) async fn write_orders(
     session: &mut Session,
-    events: &[&NewEvent],
+    entries: &[Entry<'_>],
     announcer: Option<&dyn Announcer>,
 ) -> Result<Vec<Insert>> {
-    let candidates = newest_of_each(events);
-    let upsert = order_rows(&candidates)
-        .or_update(&["reference", "source"])
-        .then("WHERE (excluded.version, excluded.event_id) >= (orders.version, orders.event_id)")
-        .then("RETURNING event_id, id");
-    let mut written = BTreeMap::<EventId, Uuid>::new();
-    for mut row in session.insert([upsert]).await? {
-        written.insert(row.take("event_id")?, row.take("id")?);
-    }
+    let assembled = histories::assemble(session, entries).await?;
+    let plain = entries.iter().filter_map(plain_candidate);
+    let mut written = write_rows(session, newest_of_each(plain.chain(assembled))).await?;
+    corrections::apply(session, &mut written).await?;
 
-    if let Some(announcer) = announcer {
-        let versions = candidates.iter().filter_map(|candidate| {
-            let id = *written.get(&candidate.rank.1)?;
-            Some(NewVersion {
-                source: candidate.source,
-                order: candidate.order,
-                replaces: (id != candidate.id).then_some(OrderId(id)),
-            })
+    let mut versions = Vec::new();
+    for candidate in &written {
+        versions.push(NewVersion {
+            source: candidate.source,
+            order: &candidate.order,
+            replaces: (!candidate.is_new).then_some(OrderId(candidate.id)),
+            statuses: follow_provider(session, candidate).await?,
         });
-        announce_versions(session, announcer, versions.collect()).await?;
+    }
+    if let Some(announcer) = announcer {
+        announce_versions(session, announcer, versions).await?;
     }
 
     let mut contents = Contents::new();
-    let mut replaced = Vec::new();
-    for candidate in &candidates {
-        let Some(&id) = written.get(&candidate.rank.1) else {
-            continue;
-        };
-        if id != candidate.id {
-            replaced.push(id);
-        }
-        contents.add(id, candidate);
+    for candidate in &written {
+        contents.add(candidate.id, candidate.source, &candidate.order);
     }
-    if !replaced.is_empty() {
-        let clear = |sql: &str| Query::new(sql).with_list("WHERE order_id IN", replaced.clone());
-        let stays = |id: &str| contents.registration_ids.contains(id);
-        remove_participants(session, clear("DELETE FROM participants"), stays).await?;
-        session.fetch(clear("DELETE FROM products")).await?;
+    let replaced = written.iter().filter(|candidate| !candidate.is_new);
+    let replaced = Vec::from_iter(replaced.map(|candidate| candidate.id));
+    for ids in replaced.chunks(LIST) {
+        clear_contents(session, ids, &contents).await?;
     }
-    Ok(contents.into_inserts())
+    let mut inserts = contents.into_inserts();
+    inserts.push(histories::ticket_events(session, &written).await?);
+    Ok(inserts)
+}
+
+/// Deletes the orders' participants and lines, to make room for `contents`.
+pub(super) async fn clear_contents(
+    session: &mut Session,
+    orders: &[Uuid],
+    contents: &Contents,
+) -> Result<()> {
+    let clear = |sql: &str| Query::new(sql).with_list("WHERE order_id IN", orders.to_vec());
+    let stays = |id: &str| contents.registration_ids.contains(id);
+    remove_participants(session, clear("DELETE FROM participants"), stays).await?;
+    session.fetch(clear("DELETE FROM products")).await.map(drop)
 }
 
 /// Locks an order's row, which waits for a worker that is rewriting the order. It does so by an
@@ -79,31 +99,55 @@ pub(crate) async fn lock_order(session: &mut Session, order: OrderId) -> Result<
     session.fetch(touch).await.map(drop)
 }
 
+/// The order of an event that holds all of it.
+fn plain_candidate<'a>(entry: &Entry<'a>) -> Option<Candidate<'a>> {
+    let order = (entry.event.order.as_ref()).filter(|_| entry.statement.is_none())?;
+    let envelope = &entry.event.envelope;
+    let rank = (order.version.unwrap_or(envelope.received_at), envelope.id);
+    Some(Candidate::new(&envelope.source, Cow::Borrowed(order), rank))
+}
+
 /// The newest version of each order, sorted by reference and source, which is the locking order.
-fn newest_of_each<'a>(events: &[&'a NewEvent]) -> Vec<Candidate<'a>> {
+fn newest_of_each<'a>(all: impl Iterator<Item = Candidate<'a>>) -> Vec<Candidate<'a>> {
     let mut newest = BTreeMap::<_, Candidate<'a>>::new();
-    for event in events {
-        let Some(order) = &event.order else { continue };
-        let envelope = &event.envelope;
-        let rank = (order.version.unwrap_or(envelope.received_at), envelope.id);
-        let key = (&order.reference, &envelope.source);
-        if newest.get(&key).is_none_or(|other| other.rank < rank) {
-            let candidate = Candidate {
-                id: Uuid::now_v7(),
-                source: &envelope.source,
-                order,
-                rank,
-            };
+    for candidate in all {
+        let key = (candidate.order.reference.clone(), candidate.source);
+        if (newest.get(&key)).is_none_or(|other| other.rank < candidate.rank) {
             newest.insert(key, candidate);
         }
     }
     newest.into_values().collect()
 }
 
-fn order_rows(candidates: &[Candidate<'_>]) -> Insert {
+/// Writes and locks the orders' own rows. Returns the candidates that no newer version outranks.
+async fn write_rows<'a>(
+    session: &mut Session,
+    mut candidates: Vec<Candidate<'a>>,
+) -> Result<Vec<Candidate<'a>>> {
+    let upsert = order_rows(&candidates)
+        .or_update(&["reference", "source"])
+        .then("WHERE (excluded.version, excluded.event_id) >= (orders.version, orders.event_id)")
+        .then("OR excluded.assembled RETURNING event_id, id");
+    let mut written = BTreeMap::<EventId, Uuid>::new();
+    for mut row in session.insert([upsert]).await? {
+        written.insert(row.take("event_id")?, row.take("id")?);
+    }
+    candidates.retain_mut(|candidate| {
+        let id = written.get(&candidate.rank.1);
+        if let Some(&id) = id {
+            candidate.is_new = id == candidate.id;
+            candidate.id = id;
+        }
+        id.is_some()
+    });
+    Ok(candidates)
+}
+
+pub(super) fn order_rows(candidates: &[Candidate<'_>]) -> Insert {
     let mut rows = Insert::new("orders");
     for candidate in candidates {
-        let order = candidate.order;
+        let order = &candidate.order;
+        let assembly = candidate.assembly.as_ref();
         let (version, event_id) = candidate.rank;
         rows.row([
             ("id", candidate.id.into()),
@@ -118,92 +162,10 @@ fn order_rows(candidates: &[Candidate<'_>]) -> Insert {
             ("team_name", (&order.team_name).into()),
             ("race_event", (&order.race_event).into()),
             ("edition", (&order.edition).into()),
+            ("assembled", assembly.is_some().into()),
+            ("refunded", assembly.and_then(|it| it.refunded).into()),
+            ("cancelled_at", assembly.and_then(|it| it.cancelled_at).into()),
         ]);
     }
     rows
-}
-
-type Cell = (&'static str, Value);
-
-/// The rows that belong to orders: participants, products, options and answers.
-struct Contents {
-    participants: Insert,
-    products: Insert,
-    options: Insert,
-    answers: Insert,
-    registration_ids: HashSet<String>,
-}
-
-impl Contents {
-    fn new() -> Self {
-        Self {
-            participants: Insert::new("participants"),
-            products: Insert::new("products"),
-            options: Insert::new("product_options"),
-            answers: Insert::new("answers"),
-            registration_ids: HashSet::new(),
-        }
-    }
-
-    /// In the order that the foreign keys need.
-    fn into_inserts(self) -> Vec<Insert> {
-        vec![self.participants, self.products, self.options, self.answers]
-    }
-
-    fn add(&mut self, order_id: Uuid, Candidate { order, source, .. }: &Candidate<'_>) {
-        for (position, runner) in order.participants.iter().enumerate() {
-            let owner = [
-                ("order_id", order_id.into()),
-                ("participant", position.into()),
-            ];
-            self.add_products(&owner, runner);
-            if runner.erased {
-                continue;
-            }
-            add_choices(&mut self.answers, &owner, &runner.answers);
-            let id = order.registration_id(source, runner);
-            let key = [
-                ("order_id", order_id.into()),
-                ("position", position.into()),
-                ("registration_id", (&id).into()),
-                ("search", search_text(order, runner, &id).into()),
-                ("likeness", duplicate_key(order, runner).into()),
-            ];
-            let cell = |column: &ParticipantColumn| (column.name, column.value(order, runner));
-            let cells = ParticipantColumn::stored().map(cell);
-            self.participants.row(key.into_iter().chain(cells));
-            self.registration_ids.insert(id);
-        }
-    }
-
-    fn add_products(&mut self, owner: &[Cell], participant: &Participant) {
-        for (position, product) in participant.products.iter().enumerate() {
-            self.products.row(owner.iter().cloned().chain([
-                ("position", position.into()),
-                ("kind", product.kind.as_str().into()),
-                ("product_id", (&product.id).into()),
-                ("name", (&product.name).into()),
-                ("external_product_id", (&product.external_id).into()),
-                ("vat", product.vat.into()),
-                ("price", product.price.into()),
-                ("discount", product.discount.into()),
-            ]));
-            let owner = [owner, &[("product", position.into())]].concat();
-            if !participant.erased {
-                add_choices(&mut self.options, &owner, &product.options);
-            }
-        }
-    }
-}
-
-fn add_choices(rows: &mut Insert, owner: &[Cell], choices: &[Choice]) {
-    for (position, choice) in choices.iter().enumerate() {
-        rows.row(owner.iter().cloned().chain([
-            ("position", position.into()),
-            ("label", (&choice.label).into()),
-            ("value", (&choice.value).into()),
-            ("external_option_id", (&choice.external_option_id).into()),
-            ("external_value_id", (&choice.external_value_id).into()),
-        ]));
-    }
 }

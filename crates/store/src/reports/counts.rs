@@ -2,10 +2,15 @@
 
 use crate::db::Query;
 use crate::registrations::cancellations::CANCELLED;
-use crate::{RaceFilter, Result, Store};
+use crate::{RaceFilter, Result, Selection, Store};
 
 /// The most groups that are returned. With free text, every row could be a group of its own.
 const GROUPS: usize = 10_000;
+
+const PRODUCTS: &str = "JOIN products ON products.order_id = participants.order_id
+    AND products.participant = participants.position";
+const ANSWERS: &str = "JOIN answers ON answers.order_id = participants.order_id
+    AND answers.participant = participants.position";
 
 /// What to count by. Each variant lists the keys of its [`Count`]s.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -36,20 +41,51 @@ impl Store {
 
     /// Leaves out whoever is cancelled or erased. Sorted by the keys.
     pub async fn counts(&self, by: Breakdown, filter: &RaceFilter) -> Result<Vec<Count>> {
-        const PRODUCTS: &str = "JOIN products ON products.order_id = participants.order_id
-            AND products.participant = participants.position";
+        self.counts_of(by, &filter.into()).await
+    }
+
+    #[doc(hidden)]
+    pub async fn counts_of(&self, by: Breakdown, selection: &Selection) -> Result<Vec<Count>> {
         const OPTIONS: &str = "JOIN product_options ON product_options.order_id = products.order_id
             AND product_options.participant = products.participant AND product = products.position";
-        const SHIRTS: &str = "JOIN answers ON answers.order_id = participants.order_id
-            AND answers.participant = participants.position AND lower(label) LIKE '%shirt%'";
+        const SHIRTS: &str = "AND lower(label) LIKE '%shirt%'";
         // Cut short, since a product's name is repeated beside each of its options.
         const SHORT_NAME: &str = "substr(name, 1, 256)";
         let (keys, joins): (&[&str], &[&str]) = match by {
             Breakdown::Nationality => (&["nationality"], &[]),
             Breakdown::Product => (&["kind", "name"], &[PRODUCTS]),
             Breakdown::ProductOption => (&[SHORT_NAME, "label", "value"], &[PRODUCTS, OPTIONS]),
-            Breakdown::ShirtAnswer => (&["label", "value"], &[SHIRTS]),
+            Breakdown::ShirtAnswer => (&["label", "value"], &[ANSWERS, SHIRTS]),
         };
+        self.count_by(keys, joins, None, selection).await
+    }
+
+    /// The keys are the label and the value.
+    #[doc(hidden)]
+    pub async fn answer_counts(
+        &self,
+        labels: Vec<String>,
+        selection: &Selection,
+    ) -> Result<Vec<Count>> {
+        let keys = ["label", "value"];
+        self.count_by(&keys, &[ANSWERS], Some(labels), selection).await
+    }
+
+    /// The keys are the edition and the ticket's name.
+    #[doc(hidden)]
+    pub async fn ticket_counts(&self, selection: &Selection) -> Result<Vec<Count>> {
+        let tickets = "AND kind = 'ticket' JOIN orders ON orders.id = participants.order_id";
+        let keys = ["substr(edition, 1, 256)", "name"];
+        self.count_by(&keys, &[PRODUCTS, tickets], None, selection).await
+    }
+
+    async fn count_by(
+        &self,
+        keys: &[&str],
+        joins: &[&str],
+        labels: Option<Vec<String>>,
+        filter: &Selection,
+    ) -> Result<Vec<Count>> {
         let mut select = Query::new("SELECT count(*) AS count");
         for (index, key) in keys.iter().enumerate() {
             select = select.push(&format!(", {key} AS key_{index}"));
@@ -57,6 +93,7 @@ impl Store {
         let select = select.push("FROM participants").push(&joins.join(" "));
         let list = keys.join(", ");
         let query = (filter.apply(select, "participants", "position"))
+            .with_some_list("AND label IN", labels)
             .push("AND NOT")
             .push(CANCELLED)
             .push(&format!("GROUP BY {list} ORDER BY 1 DESC LIMIT {GROUPS}"));

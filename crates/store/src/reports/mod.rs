@@ -2,6 +2,7 @@
 
 mod activity;
 pub(crate) mod counts;
+pub(crate) mod deductions;
 mod refusals;
 pub(crate) mod revenue;
 pub(crate) mod totals;

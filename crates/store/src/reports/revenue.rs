@@ -6,7 +6,7 @@ use std::collections::BTreeMap;
 use rust_decimal::{Decimal, RoundingStrategy};
 
 use crate::db::Query;
-use crate::{RaceFilter, Result, Store};
+use crate::{RaceFilter, Result, Selection, Store};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Takings {
@@ -60,6 +60,12 @@ impl Store {
     /// Cancelled and erased participants count too, since neither implies a refund. A filter by
     /// race gives no adjustments, since a coupon applies to a whole order.
     pub async fn revenue(&self, filter: &RaceFilter) -> Result<Vec<Revenue>> {
+        self.revenue_of(&filter.into()).await
+    }
+
+    /// Before the [deductions](Self::deductions).
+    #[doc(hidden)]
+    pub async fn revenue_of(&self, filter: &Selection) -> Result<Vec<Revenue>> {
         let lines = Query::new(
             "SELECT currency, CAST(vat AS text) AS rate, CAST(price AS text) AS each_price,
                     CAST(discount AS text) AS each_discount, count(*) AS count,
@@ -101,7 +107,7 @@ impl Store {
         });
         let worth_a_line = |line: &Revenue| {
             line.from != Takings::Adjustments
-                || (filter.race.is_none() && line.gross != Some(Decimal::ZERO))
+                || (!filter.is_by_race() && line.gross != Some(Decimal::ZERO))
         };
         Ok(all.filter(worth_a_line).collect())
     }

@@ -7,7 +7,7 @@ mod tests;
 
 use std::sync::LazyLock;
 
-use minijinja::value::Rest;
+use minijinja::value::{Rest, ValueKind};
 use minijinja::{Environment, Error, ErrorKind, State, UndefinedBehavior, Value};
 use rust_decimal::{Decimal, RoundingStrategy};
 
@@ -73,6 +73,8 @@ fn build(mode: Mode) -> Environment<'static> {
     environment.add_filter("answer", answer::answer);
     environment.add_filter("date", date::date);
     environment.add_filter("from_json", move |value: Value| from_json(mode, value));
+    environment.add_filter("from_html", from_html);
+    environment.add_filter("flatten", flatten);
     environment.add_test("none", |value: Value| is_absent(&value));
     environment
 }
@@ -148,4 +150,27 @@ fn from_json(mode: Mode, value: Value) -> Result<Value, Error> {
         Mode::Selecting => parsed,
         Mode::Calculating => view::for_calculating(parsed),
     })
+}
+
+/// `Half &ndash; early` becomes `Half – early`. What is not a text stays as it is.
+fn from_html(value: Value) -> Value {
+    let decoded = |text| html_escape::decode_html_entities(text).as_ref().into();
+    value.as_str().map_or_else(|| value.clone(), decoded)
+}
+
+/// One list of what is in the value's lists and tables. PHP sends many a list as a table.
+fn flatten(value: Value) -> Value {
+    contents(&value).flat_map(|inner| contents(&inner)).collect()
+}
+
+/// A list's items or a table's values. Any other value has none.
+pub(super) fn contents(value: &Value) -> Box<dyn Iterator<Item = Value>> {
+    let object = value.as_object();
+    match value.kind() {
+        ValueKind::Map => {
+            let pairs = object.and_then(|object| object.try_iter_pairs());
+            Box::new(pairs.into_iter().flatten().map(|(_, value)| value))
+        }
+        _ => Box::new(object.and_then(|it| it.try_iter()).into_iter().flatten()),
+    }
 }

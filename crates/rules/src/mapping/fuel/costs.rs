@@ -4,7 +4,7 @@ use minijinja::value::{Value, ValueKind};
 use minijinja::{Error, State};
 
 use super::meter::Meter;
-use crate::mapping::filters::answers_of;
+use crate::mapping::filters::{answers_of, contents};
 
 /// Looking at one value.
 pub(super) const VISIT: usize = 4;
@@ -39,6 +39,8 @@ pub(super) fn filter(
             meter.times(2, text.len())?;
             meter.times(text.matches(['[', '{', ',', ':']).count(), 2 * ALLOCATION)
         }
+        "flatten" => contents(subject)
+            .try_for_each(|inner| meter.times(1 + contents(&inner).count(), ITEM)),
         "sum" => meter.walk(subject, VISIT).map(drop),
         "map" => for_each_item(meter, subject, arguments),
         "select" | "reject" | "selectattr" | "rejectattr" => {

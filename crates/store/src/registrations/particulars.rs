@@ -1,0 +1,68 @@
+//! What the tables hold on an order that [`StoredOrder`](crate::StoredOrder) has no field for.
+
+use std::collections::{HashMap, HashSet};
+
+use jiff::Timestamp;
+use rust_decimal::Decimal;
+
+use crate::db::{LIST, Query, Session};
+use crate::{OrderId, Result, Store};
+
+#[derive(Debug, Clone, Default)]
+#[non_exhaustive]
+pub struct Particulars {
+    /// By registration id.
+    pub bibs: HashMap<String, String>,
+    pub refunded: HashMap<OrderId, Decimal>,
+    /// When the provider cancelled the order as a whole.
+    pub cancelled_at: HashMap<OrderId, Timestamp>,
+    /// The orders in which the office has changed something.
+    pub corrected: HashSet<OrderId>,
+}
+
+impl Store {
+    #[doc(hidden)]
+    pub async fn particulars(&self, orders: &[OrderId]) -> Result<Particulars> {
+        let mut session = self.db.snapshot().await?;
+        let mut found = Particulars {
+            bibs: bibs_of(&mut session, orders).await?,
+            ..Particulars::default()
+        };
+        for ids in orders.chunks(LIST) {
+            let select = Query::new(
+                "SELECT id, CAST(refunded AS text) AS refunded, cancelled_at,
+                        order_id IS NOT NULL AS is_corrected
+                 FROM orders LEFT JOIN order_corrections ON order_id = id",
+            );
+            let select = select.with_list("WHERE id IN", ids.to_vec());
+            for mut row in session.fetch(select).await? {
+                let id: OrderId = row.take("id")?;
+                let refunded: Option<Decimal> = row.take("refunded")?;
+                let cancelled_at: Option<Timestamp> = row.take("cancelled_at")?;
+                found.refunded.extend(refunded.map(|sum| (id, sum)));
+                found.cancelled_at.extend(cancelled_at.map(|at| (id, at)));
+                if row.take("is_corrected")? {
+                    found.corrected.insert(id);
+                }
+            }
+        }
+        session.commit().await?;
+        Ok(found)
+    }
+}
+
+/// By registration id.
+pub(super) async fn bibs_of(
+    session: &mut Session,
+    orders: &[OrderId],
+) -> Result<HashMap<String, String>> {
+    let mut bibs = HashMap::new();
+    for ids in orders.chunks(LIST) {
+        let select = Query::new("SELECT registration_id, bib FROM valid_bibs");
+        let select = select.with_list("WHERE order_id IN", ids.to_vec());
+        for mut row in session.fetch(select).await? {
+            bibs.insert(row.take("registration_id")?, row.take("bib")?);
+        }
+    }
+    Ok(bibs)
+}
