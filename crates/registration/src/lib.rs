@@ -53,7 +53,7 @@ pub use platform::{Paths, Platform};
 pub use warning::Warning;
 #[doc(hidden)]
 pub use {
-    entry::{Field, Values},
+    entry::{DateOrder, Field, Values, read_date, split_name},
     nearest::nearest,
     text::letters,
 };

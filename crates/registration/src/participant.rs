@@ -5,12 +5,13 @@ use jiff::civil::Date;
 use jiff::tz::Offset;
 use serde_json::Value;
 
+use crate::entry::genders;
 use crate::erased::is_erased;
 use crate::event::ReadError;
 use crate::fields::{Fields, Parsed};
 use crate::order::{Participant, ProductKind};
 use crate::platform::{ParticipantPaths, Paths};
-use crate::text::{code, letters, scalar, text};
+use crate::text::{code, scalar, text};
 use crate::warning::Location;
 use crate::{contact, country, id, product, time};
 
@@ -112,18 +113,7 @@ fn name(runner: &Fields<'_>, paths: &'static Paths) -> Option<String> {
 }
 
 pub(crate) fn gender(sent: &Value) -> Parsed<String> {
-    let standardise = |text: &str| {
-        let letter = match letters(text).as_str() {
-            "m" | "male" | "man" | "men" => "M",
-            "f" | "female" | "woman" | "women" => "F",
-            "x" | "nb" | "enby" | "nonbinary" | "nonbinaire" | "nonbinario" | "nobinario"
-            | "naobinario" | "nichtbinar" | "nonbinair" | "ickebinar" | "divers" | "diverse"
-            | "genderdiverse" | "genderqueer" => "X",
-            _ => return None,
-        };
-        Some(letter.to_owned())
-    };
-    code(sent, standardise, "is not M, F or X")
+    code(sent, genders::code_of, "is not M, F or X")
 }
 
 pub(crate) fn birth_date(sent: &Value, ordered_on: Option<Date>) -> Parsed<Date> {

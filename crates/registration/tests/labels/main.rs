@@ -1,0 +1,6 @@
+//! Labels, names, genders and dates as people write them.
+#![cfg(test)]
+
+mod dates;
+mod fields;
+mod people;
