@@ -11,6 +11,7 @@ const ARROWS: &[(&str, &str)] = &[
     ("telemetry", ""),
     ("verify", ""),
     ("registration", ""),
+    ("sheet", "registration"),
     ("queue", "settings"),
     ("store", "settings registration queue"),
     ("ingress", "settings telemetry verify queue"),
@@ -19,14 +20,17 @@ const ARROWS: &[(&str, &str)] = &[
         "settings telemetry verify registration queue store",
     ),
     ("worker", "settings telemetry queue store rules"),
-    ("operations", "settings registration queue store rules"),
+    (
+        "operations",
+        "settings registration sheet queue store rules",
+    ),
     (
         "console",
-        "settings telemetry registration queue store rules operations",
+        "settings telemetry registration sheet queue store rules operations",
     ),
     (
         "baton",
-        "settings telemetry verify registration queue store ingress rules worker operations console",
+        "settings telemetry verify registration sheet queue store ingress rules worker operations console",
     ),
 ];
 
