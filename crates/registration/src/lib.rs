@@ -56,11 +56,11 @@ pub use platform::{Paths, Platform};
 pub use warning::Warning;
 #[doc(hidden)]
 pub use {
-    entry::{Field, Values},
     corrections::{Corrections, Difference},
     history::{Assembled, Extent, History, Rank, Refund, Statement, Status},
     id::{key_of, without_address},
     money::amount_of,
+    entry::{DateOrder, Field, Values, read_date, split_name},
     nearest::nearest,
     preset_mapping::PresetMapping,
     text::letters,

@@ -2,8 +2,13 @@
 //! lists it, and a form asks for it.
 
 mod access;
+mod dates;
 mod field;
+pub(crate) mod genders;
 mod labels;
+mod names;
 mod values;
 
+pub use dates::{DateOrder, read_date};
 pub use field::{Field, Values};
+pub use names::split_name;
