@@ -6,8 +6,9 @@ use std::path::PathBuf;
 use clap::{CommandFactory, Parser, Subcommand};
 
 use crate::commands::{
-    backup, check, dedupe, deliveries, demo, destinations, erase, events, export, import, init,
-    keys, parked, preview, problems, providers, refused, send, spool, status, verify,
+    backup, bibs, check, dedupe, deliveries, demo, destinations, erase, events, export, import,
+    init, keys, parked, participants, preview, problems, providers, refused, send, spool, status,
+    verify,
 };
 
 const EXAMPLES: &str = "Examples:
@@ -35,7 +36,7 @@ pub struct Cli {
 
 #[derive(Subcommand)]
 pub enum Command {
-    /// Run everything in a scratch folder, and send it samples from five providers
+    /// Run everything in a scratch folder, and send it sample orders and other events
     Demo(demo::Args),
     /// Write a commented configuration with fresh secrets
     Init(init::Args),
@@ -71,7 +72,7 @@ pub enum Command {
     /// List, pause and resume destinations
     #[command(subcommand)]
     Destinations(destinations::Command),
-    /// Show what a destination would be sent for an event, and send nothing
+    /// Show the order that a request gives, or what a destination would be sent for it
     Preview(preview::Args),
     /// Look at and redrive messages that no worker could take
     #[command(subcommand)]
@@ -94,6 +95,12 @@ pub enum Command {
     /// Manage the dedupe keys in Redis
     #[command(subcommand)]
     Dedupe(dedupe::Command),
+    /// List, correct, transfer, add, cancel and import participants
+    #[command(subcommand)]
+    Participants(participants::Command),
+    /// Give out bibs
+    #[command(subcommand)]
+    Bibs(bibs::Command),
     /// Write a report on the registrations
     #[command(subcommand)]
     Export(export::Command),

@@ -43,6 +43,7 @@ fn is_usage(error: &anyhow::Error) -> bool {
     match error.downcast_ref() {
         Some(Error::Erasure(ErasureError::NotAnAddress)) => true,
         Some(Error::Export(ExportError::Unclear(_))) => true,
+        Some(Error::Unclear(_)) => true,
         _ => error.is::<Usage>(),
     }
 }

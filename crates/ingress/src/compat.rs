@@ -117,6 +117,8 @@ impl SourceConfig {
 
     fn section(&self) -> SourceSection {
         SourceSection {
+            orders: None,
+            order: None,
             provider: self.provider.clone(),
             secrets: self.secrets.clone(),
             tolerance: self.tolerance,

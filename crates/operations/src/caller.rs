@@ -7,6 +7,8 @@ use crate::{Error, Result};
 /// Each role may do all that the one before it may.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Role {
+    /// Sees the start list, without contact details, birth dates or answers, and nothing else.
+    Volunteer,
     /// Sees and exports, but changes nothing and reveals no secret field.
     Viewer,
     Admin,

@@ -22,6 +22,18 @@ pub enum Error {
     NotAdmitted(String),
     #[error("nothing was resent: {0}")]
     NotResent(&'static str),
+    /// What was asked for makes no sense. Nothing has changed.
+    #[error("{0}")]
+    Unclear(String),
+    /// It makes sense, but the start list does not allow it. Nothing has changed.
+    #[error("{0}")]
+    Conflict(String),
+    /// An import needs to be told whether the day or the month comes first.
+    #[error("{0}")]
+    DateOrder(String),
+    /// An import needs to be told which columns hold the names.
+    #[error("{0}")]
+    NoNames(String),
     #[error("the cursor is from another feed or database")]
     StaleCursor,
     #[error("cannot record this in the audit log")]

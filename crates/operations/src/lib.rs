@@ -12,6 +12,7 @@ pub mod export;
 mod filters;
 mod maintenance;
 mod medical;
+mod office;
 mod payload;
 mod privacy;
 mod problems;
@@ -20,7 +21,12 @@ mod progress;
 pub mod refused;
 mod registrations;
 mod resend;
+mod revenue;
 pub mod runner;
+mod selection;
+mod sizes;
+mod start_list;
+mod summary;
 #[doc(hidden)]
 pub mod wording;
 
@@ -33,10 +39,15 @@ pub use {
     exchange::{Exchange, MappingSince, Medical},
     filters::parse_time,
     maintenance::{drain_spool, redrive},
+    office::{Correction, Fate, ImportRequest, Imported, ImportedRow, Outcome},
     payload::{Body, Payload},
     privacy::PersonRequest,
     registrations::{OrderView, Participation},
     resend::{LeftOut, ResendRequest, Resent},
+    revenue::RevenueLine,
+    selection::{Choices, Period},
+    start_list::{ListRequest, Standings, Starter},
+    summary::{Summary, Tally},
 };
 
 type Result<T, E = Error> = std::result::Result<T, E>;

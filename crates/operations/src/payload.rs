@@ -1,7 +1,7 @@
 //! An event's body as pages and the API show it, with secret fields and medical answers hidden.
 
 use baton_rules::{InBatch, Reveal, Rules};
-use baton_store::{Attempt, StoredEvent, Warning};
+use baton_store::{Attempt, OFFICE_SOURCE, StoredEvent, Warning};
 use serde_json::value::RawValue;
 
 use crate::{Operations, Result, medical};
@@ -61,6 +61,12 @@ impl Payload {
             batch,
             medical_hidden,
         };
+        if event.envelope.source == OFFICE_SOURCE {
+            return absent(
+                "The office made these entries, so there is no payload.",
+                false,
+            );
+        }
         if event.summary.expired {
             return absent("The payload has expired, as `retention` says.", false);
         }
@@ -76,6 +82,14 @@ impl Payload {
         let hides_medical =
             !with_medical && (registers || view.payload.as_ref().is_some_and(is_order));
         let text = view.content.as_deref().map(String::from_utf8_lossy);
+        let mapped_hidden =
+            view.payload
+                .as_mut()
+                .filter(|_| hides_medical)
+                .is_some_and(|payload| {
+                    let texts = rules.medical_texts(&event.envelope, payload);
+                    texts.is_some_and(|texts| medical::hide_mapped_answers(payload, &texts))
+                });
         let medical_hidden = hides_medical
             && match (&mut view.payload, &text) {
                 (Some(payload), Some(text)) => {
@@ -86,6 +100,7 @@ impl Payload {
                 (Some(payload), None) => medical::hide_answers(payload, platform),
                 (None, text) => text.as_deref().is_some_and(medical::may_hold_answers),
             };
+        let medical_hidden = medical_hidden || mapped_hidden;
         // Show the text as it was sent where possible, since parsing would respell `1E3` and
         // drop a repeated key. The text does not show what is embedded in it, though.
         let content = view.content.as_ref().filter(|_| !medical_hidden);

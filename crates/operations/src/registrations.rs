@@ -2,15 +2,18 @@
 //!
 //! Answers that look medical are left out unless `with_medical` is set, which is recorded.
 
-use baton_registration::Participant;
+use std::collections::{BTreeSet, HashMap};
+
+use baton_registration::{Difference, Field, Participant};
 use baton_rules::Rules;
-use baton_store::{
-    Changes, Cursor, Entrant, EventFilter, Feed, OrderId, PageCursor, Search, StoredOrder, Warning,
-};
+use baton_store::{Changes, Cursor, EventFilter, Feed, OrderId, StoredOrder, Warning};
 
 use crate::payload::hide_all_originals;
 use crate::wording::counted;
-use crate::{Error, Operations, Result, Role, medical};
+use crate::{Error, Operations, Result, Role, Standings, medical};
+
+/// The most events whose warnings are shown with one order.
+const MOST_EVENTS: usize = 256;
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Participation {
@@ -21,7 +24,14 @@ pub enum Participation {
 #[non_exhaustive]
 pub struct OrderView {
     pub stored: StoredOrder,
-    /// The warnings of the event that brought it.
+    pub standings: Standings,
+    /// What the office has changed, by the participant's id.
+    pub differences: HashMap<String, Vec<Difference>>,
+    /// The ids of the participants whose places the office has given to someone else.
+    pub transferred: BTreeSet<String>,
+    /// The ids of those whom the provider has cancelled, even if the office has restored them since.
+    pub cancelled_by_provider: BTreeSet<String>,
+    /// The warnings of the events that brought it.
     pub warnings: Vec<Warning>,
     /// Whether something that may be a medical answer was removed from either.
     pub medical_hidden: bool,
@@ -29,14 +39,30 @@ pub struct OrderView {
 
 impl Operations {
     pub async fn order(&self, rules: &Rules, id: OrderId, with_medical: bool) -> Result<OrderView> {
+        self.caller.require(Role::Viewer)?;
         let stored = self.store.order(id).await?;
         let mut stored = stored.ok_or_else(|| Error::NotFound(format!("order {id}")))?;
-        let origin = EventFilter {
-            id: Some(stored.event_id),
+        let notes = self.store.order_notes(&stored).await?;
+        let ids = Vec::from_iter(stored.order.participants.iter().map(|it| it.id.clone()));
+        let differences = ids
+            .iter()
+            .map(|id| (id.clone(), notes.corrections.differences(id)));
+        let mut differences: HashMap<_, _> = differences.filter(|(_, it)| !it.is_empty()).collect();
+        let transferred = ids
+            .into_iter()
+            .filter(|id| notes.corrections.is_transferred(id));
+        let transferred = transferred.collect();
+
+        let mut events = notes.ticket_events;
+        events.truncate(MOST_EVENTS - 1);
+        events.push(stored.event_id);
+        let origins = EventFilter {
+            among: Some(events),
             ..EventFilter::default()
         };
-        let event = self.store.events(&origin, None, 1).await?.pop();
-        let mut warnings = event.map(|event| event.warnings).unwrap_or_default();
+        let events = self.store.events(&origins, None, MOST_EVENTS).await?;
+        let mut warnings = Vec::from_iter(events.into_iter().flat_map(|event| event.warnings));
+
         let mut medical_hidden = false;
         if with_medical {
             self.authorize_medical(&format!("order {id}")).await?;
@@ -45,6 +71,9 @@ impl Operations {
             for runner in &mut stored.order.participants {
                 medical_hidden |= medical::leave_out(runner);
             }
+            for list in differences.values_mut() {
+                medical_hidden |= list.extract_if(.., |it| is_medical(&it.field)).count() > 0;
+            }
         }
         // A quoted value may be a secret field, which only a reveal of the event may show.
         let source = rules.sources.get(&stored.source);
@@ -52,25 +81,14 @@ impl Operations {
             hide_all_originals(&mut warnings);
         }
         Ok(OrderView {
+            standings: Standings::of(&self.store, &rules.races, [id]).await?,
             stored,
+            differences,
+            transferred,
+            cancelled_by_provider: notes.cancelled_by_provider,
             warnings,
             medical_hidden,
         })
-    }
-
-    /// A page of participants, and where the next page starts.
-    pub async fn participants(
-        &self,
-        search: &Search,
-        before: Option<PageCursor>,
-        limit: usize,
-        with_medical: bool,
-    ) -> Result<(Vec<Entrant>, Option<PageCursor>)> {
-        let (mut found, next) = self.store.search(search, before, limit).await?;
-        let runners = found.iter_mut().map(|entrant| &mut entrant.participant);
-        self.screen("list of participants", runners.collect(), with_medical)
-            .await?;
-        Ok((found, next))
     }
 
     /// A page of orders, newest first, and where the next page starts. Large orders shorten it.
@@ -136,7 +154,12 @@ impl Operations {
 
     /// Removes the medical answers from a page of a list, or else records that they are shown. A
     /// page that has none is not recorded, so that a program that polls does not flood the log.
-    async fn screen(&self, list: &str, runners: Vec<&mut Participant>, shown: bool) -> Result<()> {
+    pub(crate) async fn screen(
+        &self,
+        list: &str,
+        runners: Vec<&mut Participant>,
+        shown: bool,
+    ) -> Result<()> {
         let mut with_answers = 0;
         for runner in runners {
             if !shown {
@@ -191,4 +214,12 @@ impl Operations {
 fn runners_of(orders: &mut [StoredOrder]) -> Vec<&mut Participant> {
     let orders = orders.iter_mut().map(|stored| &mut stored.order);
     orders.flat_map(|order| &mut order.participants).collect()
+}
+
+fn is_medical(field: &Field) -> bool {
+    match field {
+        Field::Answer(label) => medical::is_medical_question(label),
+        Field::Option(label) => baton_rules::medical::has_medical_word(label),
+        _ => false,
+    }
 }

@@ -1,26 +1,18 @@
 //! What pages, exports and the API all say about a participant.
 
-use baton_registration::{Choice, Participant, ProductKind};
+use baton_registration::{Participant, ProductKind};
 use jiff::civil::Date;
 
 /// How much of a text that belongs to the order is repeated beside each of its participants.
 const REPEATED_BYTES: usize = 1024;
 
 pub fn name(runner: &Participant) -> String {
-    let parts = [runner.first_name.as_deref(), runner.last_name.as_deref()];
-    Vec::from_iter(parts.into_iter().flatten()).join(" ")
+    runner.full_name().unwrap_or_default()
 }
 
 /// The names of the participant's tickets.
 pub fn race(runner: &Participant) -> Option<String> {
     runner.product_names(ProductKind::Ticket)
-}
-
-/// The values of the choices with this label, in any letter case.
-pub(crate) fn chosen<'a>(choices: impl Iterator<Item = &'a Choice>, label: &str) -> Option<String> {
-    let label = label.to_lowercase();
-    let labelled = choices.filter(|c| c.label.as_ref().is_some_and(|l| l.to_lowercase() == label));
-    joined(labelled.filter_map(|choice| choice.value.as_deref()))
 }
 
 pub(crate) fn joined<'a>(parts: impl Iterator<Item = &'a str>) -> Option<String> {

@@ -171,10 +171,17 @@ impl Corrections {
     pub fn clear_texts(&mut self, is_unwanted: &dyn Fn(&str) -> bool) {
         self.clear_in_records(&|runner| runner.clear_texts(is_unwanted));
         for change in self.places.values_mut() {
-            change.values.retain(|field, _| !is_unwanted(&field.to_string()));
+            change
+                .values
+                .retain(|field, _| !is_unwanted(&field.to_string()));
         }
-        let of_order = self.order.values_mut().chain(self.order_as_sent.values_mut());
-        of_order.filter(|it| is_unwanted(it)).for_each(String::clear);
+        let of_order = self
+            .order
+            .values_mut()
+            .chain(self.order_as_sent.values_mut());
+        of_order
+            .filter(|it| is_unwanted(it))
+            .for_each(String::clear);
     }
 
     fn change_of(&mut self, sent: &Participant) -> &mut Change {

@@ -57,10 +57,10 @@ pub use warning::Warning;
 #[doc(hidden)]
 pub use {
     corrections::{Corrections, Difference},
+    entry::{DateOrder, Field, Values, read_date, split_name},
     history::{Assembled, Extent, History, Rank, Refund, Statement, Status},
     id::{key_of, without_address},
     money::amount_of,
-    entry::{DateOrder, Field, Values, read_date, split_name},
     nearest::nearest,
     preset_mapping::PresetMapping,
     text::letters,

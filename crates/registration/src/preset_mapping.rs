@@ -22,7 +22,8 @@ pub struct PresetMapping {
 impl PresetMapping {
     #[expect(clippy::panic, reason = "the tests parse the same compiled-in files")]
     pub fn of(preset: &str) -> Option<Self> {
-        let (name, text) = (FILES.iter()).find(|(name, _)| name.strip_suffix(".toml") == Some(preset))?;
+        let (name, text) =
+            (FILES.iter()).find(|(name, _)| name.strip_suffix(".toml") == Some(preset))?;
         let mapping = toml::from_str(text).unwrap_or_else(|error| panic!("{name}: {error}"));
         Some(Self { text, ..mapping })
     }

@@ -52,8 +52,12 @@ impl Rules {
     pub fn medical_texts(&self, envelope: &Envelope, payload: &Value) -> Option<Vec<String>> {
         let event = self.identify_mapped(envelope)?;
         let listed = self.mapped(&event)?.listed(payload).unwrap_or_default();
-        let choices = listed.into_iter().flat_map(|mut it| take_out(&mut it.runner));
-        let texts = choices.flat_map(|choice| [choice.label, choice.value]).flatten();
+        let choices = listed
+            .into_iter()
+            .flat_map(|mut it| take_out(&mut it.runner));
+        let texts = choices
+            .flat_map(|choice| [choice.label, choice.value])
+            .flatten();
         // Several choices were a list before they were joined.
         let with_parts = |text: String| {
             let parts = text.split('|').map(str::to_owned);

@@ -36,16 +36,23 @@ impl Rules {
         let warnings = Vec::from_iter(event.warnings.iter().map(ToString::to_string));
         let statement = interpreted.statement.unwrap_or_default();
         let cancels_order = statement.status == Some(Status::Cancelled);
-        let cancelled = statement.statuses.iter().filter(|(_, it)| *it == Status::Cancelled);
+        let cancelled = statement
+            .statuses
+            .iter()
+            .filter(|(_, it)| *it == Status::Cancelled);
         let cancelled = Vec::from_iter(cancelled.map(|(id, _)| id));
         let has_news = cancels_order || !cancelled.is_empty() || !statement.refunds.is_empty();
         if event.order.is_none() && !has_news {
             return OrderPreview::Nothing(warnings.last().cloned().unwrap_or_else(|| {
                 match &event.kind {
-                    Some(kind) => format!("it is of the type {kind:?}, and is not taken for an order"),
-                    None => "it has no type, and is not taken for an order; if the provider names the \
+                    Some(kind) => {
+                        format!("it is of the type {kind:?}, and is not taken for an order")
+                    }
+                    None => {
+                        "it has no type, and is not taken for an order; if the provider names the \
                              type in a header, add that with -H"
-                        .to_owned(),
+                            .to_owned()
+                    }
                 }
             }));
         }

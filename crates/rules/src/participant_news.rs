@@ -101,7 +101,10 @@ fn payload(change: &ParticipantChange<'_>, races: &Races) -> Json {
         fields.extend([
             ("race".to_owned(), json!(races.names(change.order, &runner))),
             ("bib".to_owned(), json!(change.bib)),
-            ("age_group".to_owned(), json!(races.age_group(change.order, &runner))),
+            (
+                "age_group".to_owned(),
+                json!(races.age_group(change.order, &runner)),
+            ),
         ]);
     }
     json!({

@@ -46,8 +46,8 @@ pub use reports::totals::Totals;
 pub use {
     registrations::bibs::{Allotment, BibsGiven},
     registrations::corrections::{Amendment, BibChange, OrderNotes},
-    registrations::listing::{Listing, ListPlace, Sort},
-    registrations::office::{OFFICE_SOURCE, OfficeEntry, OfficeError, Admission},
+    registrations::listing::{ListPlace, Listing, Sort},
+    registrations::office::{Admission, OFFICE_SOURCE, OfficeEntry, OfficeError},
     registrations::particulars::Particulars,
     registrations::selection::{Selection, Ticket},
     registrations::ticket_races::TicketRace,

@@ -9,6 +9,8 @@ use crate::config::{Config, ConfigFile};
 use crate::output::{self, say};
 use crate::service::despite_one_interrupt;
 
+const ADD_YES: &str = "Nothing has changed. Add --yes to erase it, which cannot be undone.";
+
 #[derive(clap::Args)]
 pub struct Who {
     /// The person's address, in any letter case
@@ -21,8 +23,12 @@ pub struct Who {
   baton erase --email signe@example.org          Show what would go
   baton erase --email signe@example.org --yes    Erase it")]
 pub struct Args {
-    #[command(flatten)]
-    who: Who,
+    /// The person's address, in any letter case
+    #[arg(long, value_name = "ADDRESS", required_unless_present = "registration")]
+    email: Option<String>,
+    /// One participant instead, who may have no address or share one
+    #[arg(long, value_name = "REGISTRATION_ID", conflicts_with = "email")]
+    registration: Option<String>,
     /// Erase. Without it, only show what would go
     #[arg(long)]
     yes: bool,
@@ -46,7 +52,38 @@ pub(super) async fn run(file: &ConfigFile, args: &Args) -> anyhow::Result<Verdic
         (true, false) => PersonRequest::Erase,
         (true, true) => PersonRequest::EraseWithParked,
     };
-    let findings = search(file, &args.who, request).await?;
+    let email = match (&args.email, &args.registration) {
+        (_, Some(id)) => {
+            let rules = file.resolve(Config::rules)?;
+            let ops = super::operations(super::existing_store(file).await?);
+            if !args.yes {
+                let name = runner::name(&ops.starter(&rules, id).await?.entrant.participant);
+                let name = output::printable(&name);
+                say!(
+                    "This would erase the entry of {name}, and their part of its order's payloads."
+                )?;
+                say!("{ADD_YES}")?;
+                return Ok(Verdict::Positive);
+            }
+            ops.address_for_erasure(&rules, id).await?
+        }
+        (email, None) => email.clone().unwrap_or_default(),
+    };
+    let findings = search(
+        file,
+        &Who {
+            email: email.clone(),
+        },
+        request,
+    )
+    .await;
+    let is_done = findings.as_ref().is_ok_and(|it| it.gaps().is_empty());
+    if args.registration.is_some() && !is_done {
+        output::warn(&format!(
+            "to finish this erasure, run `baton erase --email {email} --yes`"
+        ));
+    }
+    let findings = findings?;
     let is_whole = findings.gaps().is_empty();
     if !findings.is_empty() {
         let heading = match (args.yes, is_whole) {
@@ -57,7 +94,7 @@ pub(super) async fn run(file: &ConfigFile, args: &Args) -> anyhow::Result<Verdic
         say!("{heading}")?;
         show(&findings)?;
         if !args.yes {
-            say!("Nothing has changed. Add --yes to erase it, which cannot be undone.")?;
+            say!("{ADD_YES}")?;
         }
     } else if is_whole {
         say!("Nothing is held on that address.")?;

@@ -4,13 +4,16 @@ use std::io::{IsTerminal, Write};
 use std::path::{Path, PathBuf};
 
 use anyhow::Context;
-use baton_operations::export::{Columns, Delimiter, Download, Export, Format, Nationality, Report};
-use baton_store::{RaceFilter, Store};
+use baton_operations::Period;
+use baton_operations::export::{
+    Columns, Delimiter, Download, Export, ExportRequest, Format, Nationality, Report,
+};
+use baton_rules::Races;
+use baton_store::{RaceFilter, Sort};
 use jiff::civil::Date;
 
 use crate::Usage;
 use crate::config::ConfigFile;
-use crate::output::warn;
 
 #[derive(clap::Subcommand)]
 pub enum Command {
@@ -26,8 +29,8 @@ pub enum Command {
     Teams(FileArgs),
     /// How many of each ticket, add-on and option were ordered
     Products(FileArgs),
-    /// What was paid, by currency and VAT rate
-    Revenue(FileArgs),
+    /// What was paid and paid back, by currency and VAT rate or by order
+    Revenue(RevenueArgs),
 }
 
 #[derive(clap::Args)]
@@ -44,7 +47,7 @@ pub struct FileArgs {
     /// The columns in order, with commas between: NAME or NAME=HEADER
     #[arg(long, value_name = "LIST")]
     columns: Option<Columns>,
-    /// Only those with the ticket of this name
+    /// Only this race, or those with the ticket of this name
     #[arg(long)]
     race: Option<String>,
     /// Only this race event
@@ -74,10 +77,28 @@ pub struct RunnerArgs {
     /// List cancelled participants too, and add the column `status`
     #[arg(long)]
     cancelled: bool,
+    /// name or bib [default: as the orders came in]
+    #[arg(long)]
+    sort: Option<Sort>,
+}
+
+#[derive(clap::Args)]
+pub struct RevenueArgs {
+    #[command(flatten)]
+    file: FileArgs,
+    /// Only the orders placed on this day (UTC) or later, as in 2027-01-01
+    #[arg(long, alias = "since", value_name = "DATE")]
+    from: Option<Date>,
+    /// Only the orders placed on this day (UTC) or earlier
+    #[arg(long, value_name = "DATE")]
+    to: Option<Date>,
+    /// One row for each order
+    #[arg(long)]
+    by_order: bool,
 }
 
 impl FileArgs {
-    fn into_export(self, report: Report) -> (Export, Option<PathBuf>) {
+    fn into_export(self, report: Report) -> (ExportRequest, Option<PathBuf>) {
         let by_name = || self.output.as_ref()?.extension()?.to_str()?.parse().ok();
         let export = Export {
             report,
@@ -91,62 +112,59 @@ impl FileArgs {
             },
             ..Export::default()
         };
-        (export, self.output)
+        (export.into(), self.output)
     }
 }
 
 impl RunnerArgs {
-    fn into_export(self, report: Report) -> (Export, Option<PathBuf>) {
-        let (export, output) = self.file.into_export(report);
-        let export = Export {
+    fn into_export(self, report: Report) -> (ExportRequest, Option<PathBuf>) {
+        let (mut request, output) = self.file.into_export(report);
+        request.sort = self.sort;
+        request.export = Export {
             nationality: self.nationality,
             age_at: self.age_at,
             answers: self.answers,
             medical: self.medical,
             cancelled: self.cancelled,
-            ..export
+            ..request.export
         };
-        (export, output)
+        (request, output)
+    }
+}
+
+impl RevenueArgs {
+    fn into_export(self) -> (ExportRequest, Option<PathBuf>) {
+        let (mut request, output) = self.file.into_export(Report::Revenue);
+        request.period = Period {
+            from: self.from,
+            to: self.to,
+        };
+        request.by_order = self.by_order;
+        (request, output)
     }
 }
 
 pub async fn run(file: &ConfigFile, command: Command) -> anyhow::Result<()> {
-    let (export, output) = match command {
+    let (request, output) = match command {
         Command::Participants(args) => args.into_export(Report::Participants),
         Command::Emergency(args) => args.into_export(Report::Emergency),
         Command::Teams(args) => args.into_export(Report::Teams),
         Command::Products(args) => args.into_export(Report::Products),
-        Command::Revenue(args) => args.into_export(Report::Revenue),
+        Command::Revenue(args) => args.into_export(),
     };
-    if export.format == Format::Xlsx && output.is_none() && std::io::stdout().is_terminal() {
+    if request.export.format == Format::Xlsx && output.is_none() && std::io::stdout().is_terminal()
+    {
         return Err(Usage("a workbook is not for a terminal; add --output FILE".into()).into());
     }
+    // Only the races are read, so that an export needs no encryption key.
+    let races = file.resolve(|config, resolver| Races::resolve(&config.races, resolver))?;
     let ops = super::operations(super::store(file).await?);
-    warn_of_unknown_filters(&ops.store, &export.scope).await?;
-    let download = ops.export(export).await?;
+    let download = ops.export(&races, request).await?;
     match output {
         Some(path) => (save(download, &path).await)
             .with_context(|| format!("cannot write {}", path.display())),
         None => copy(download, std::io::stdout()).await,
     }
-}
-
-/// Without the warning, a misspelt name would look like a race that nobody has entered.
-async fn warn_of_unknown_filters(store: &Store, scope: &RaceFilter) -> anyhow::Result<()> {
-    if *scope == RaceFilter::default() {
-        return Ok(());
-    }
-    let known = store.race_choices().await?;
-    for (flag, wanted, known) in [
-        ("--race", &scope.race, known.races),
-        ("--race-event", &scope.race_event, known.race_events),
-        ("--edition", &scope.edition, known.editions),
-    ] {
-        if let Some(wanted) = wanted.as_ref().filter(|wanted| !known.contains(wanted)) {
-            warn(&format!("{flag} {wanted:?} is not among {known:?}"));
-        }
-    }
-    Ok(())
 }
 
 /// The file appears whole or not at all, since half a start list looks like a whole one.

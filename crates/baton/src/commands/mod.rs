@@ -2,6 +2,7 @@
 
 mod audit;
 pub mod backup;
+pub mod bibs;
 pub mod check;
 pub mod dedupe;
 pub mod deliveries;
@@ -16,6 +17,7 @@ pub mod init;
 pub mod keys;
 mod migrate;
 pub mod parked;
+pub mod participants;
 pub mod preview;
 pub mod problems;
 pub mod providers;
@@ -66,6 +68,10 @@ pub async fn run(cli: Cli) -> anyhow::Result<ExitCode> {
         Command::Preview(args) => return verdict(preview::run(&file()?, args).await),
         Command::Erase(args) => return verdict(erase::run(&file()?, &args).await),
         Command::Person(who) => return verdict(erase::export(&file()?, &who).await),
+        Command::Participants(command) => {
+            return verdict(participants::run(&file()?, command).await);
+        }
+        Command::Bibs(command) => bibs::run(&file()?, command).await,
         Command::Keys(command) => keys::run(&cli.config, command).await,
         Command::Audit(args) => audit::run(&file()?, args).await,
         Command::Backup(args) => backup::run(&file()?, args).await,

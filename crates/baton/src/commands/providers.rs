@@ -1,5 +1,6 @@
 //! `baton providers`
 
+use baton_registration::PresetMapping;
 use baton_verify::{Preset, Scheme};
 use serde_json::json;
 
@@ -17,10 +18,32 @@ pub struct Args {
     /// One JSON object a line
     #[arg(long)]
     json: bool,
+    /// Print the preset's order mapping instead, of which [sources.NAME.order] can replace any part
+    #[arg(long, requires = "words", conflicts_with = "json")]
+    order: bool,
 }
 
 pub fn run(args: &Args) -> anyhow::Result<()> {
     let sought = args.words.join(" ");
+    if args.order {
+        let mapping = PresetMapping::of(&sought).ok_or_else(|| {
+            let presets = Vec::from_iter(PresetMapping::presets()).join(", ");
+            Usage(format!(
+                "{sought:?} has no order mapping; these have one: {presets}"
+            ))
+        })?;
+        let tables = mapping
+            .text
+            .find("[order]")
+            .and_then(|start| mapping.text.get(start..));
+        return Ok(say!(
+            "{}",
+            tables
+                .unwrap_or_default()
+                .replace("[order", "[sources.NAME.order")
+                .trim_end()
+        )?);
+    }
     let named = Preset::named(&sought);
     let mentions_all = |preset: &&Preset| args.words.iter().all(|word| preset.mentions(word));
     let found = Vec::from_iter(Preset::all().iter().filter(mentions_all));
@@ -70,6 +93,10 @@ fn describe(preset: &Preset) -> anyhow::Result<()> {
         say!("# Documentation: {}", preset.documentation)?;
     }
     say!("# Confirmed by: {}", preset.confirmed)?;
+    if PresetMapping::of(preset.name).is_some() {
+        let name = preset.name;
+        say!("# Its orders can become registrations; `baton providers {name} --order` shows how.")?;
+    }
     let family = format!("{}-", preset.name);
     let names = Preset::all().iter().map(|other| other.name);
     let others = Vec::from_iter(names.filter(|name| name.starts_with(&family)));

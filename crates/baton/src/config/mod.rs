@@ -17,7 +17,8 @@ use baton_console::ConsoleConfig;
 use baton_ingress::{IngressSection, IngressSettings, Source, SourceSection};
 use baton_queue::{EncryptionConfig, Keyring, Queue, QueueConfig, QueueSettings};
 use baton_rules::{
-    Destination, Endpoint, Lookups, OrderReading, OrdersConfig, RaceConfig, Races, Route, Rules, SourceRules, SourceWatch, Watchlist,
+    Destination, Endpoint, Lookups, OrderReading, OrdersConfig, RaceConfig, Races, Route, Rules,
+    SourceRules, SourceWatch, Watchlist,
 };
 use baton_settings::{Resolver, Secret};
 use baton_store::{DatabaseConfig, DatabaseSettings, Store};
@@ -140,8 +141,12 @@ impl Config {
         let keyring = self.keyring(resolver)?;
         let mut rules = Rules::new(sources?, keyring, routes?, &self.lookups);
         for (name, reading) in readings {
-            rules.platforms.extend(reading.platform.map(|it| (name.clone(), it)));
-            rules.order_mappings.extend(reading.mapping.map(|it| (name.clone(), it)));
+            rules
+                .platforms
+                .extend(reading.platform.map(|it| (name.clone(), it)));
+            rules
+                .order_mappings
+                .extend(reading.mapping.map(|it| (name.clone(), it)));
         }
         rules.races = races?;
         rules.watchlist = self.watchlist();

@@ -26,15 +26,24 @@ use crate::params::{SEARCH, path_id};
     responses((status = 200, description = "OK", body = Page<Participant>))
 )]
 pub(super) async fn participants(request: Request) -> Answer<Page<Participant>> {
+    let rules = request.rules();
     let Request { params, ops, .. } = request;
     let medical = params.flag("medical")?;
     let limit = limit(&params, &[SEARCH, &["medical", "before"]])?;
     let search = params.search()?;
     let before = params.get("before")?;
-    let (found, next) = ops.participants(&search, before, limit, medical).await?;
+    let list = baton_operations::ListRequest {
+        text: search.text,
+        filter: search.scope,
+        cancelled: search.cancelled,
+        ..Default::default()
+    };
+    let (found, next) = ops
+        .start_list(&rules, &list, before, limit, medical)
+        .await?;
     let data = found
         .into_iter()
-        .map(|e| Participant::new(&e.stored, e.participant));
+        .map(|e| Participant::new(&e.entrant.stored, e.entrant.participant));
     Ok(Json(Page {
         data: data.collect(),
         next: next.map(|cursor| cursor.to_string()),

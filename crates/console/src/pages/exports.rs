@@ -35,7 +35,10 @@ pub(crate) async fn download(request: Request) -> Answer {
     let export = asked_for(&request.params)?;
     let report = export.report;
     let (extension, media_type) = export.format.file_type();
-    let mut download = request.ops.export(export).await?;
+    let mut download = request
+        .ops
+        .export(&request.rules().races, export.into())
+        .await?;
     // The first part is read before the status is sent, so that an early failure gives an error
     // page.
     let first = download.next().await?;

@@ -2,15 +2,18 @@
 
 use std::iter::once;
 
-use baton_registration::{Participant, ProductKind};
-use baton_store::{Getter, ParticipantColumn, StoredOrder};
+use baton_registration::{Participant, ProductKind, nearest};
+use baton_rules::Races;
+use baton_store::{Getter, ParticipantColumn, Sort, StoredOrder};
 
-use super::{Cell, ColumnChoice, Export, Format, Nationality, Report, rows};
+use super::{
+    Cell, ColumnChoice, Export, ExportRequest, Format, Nationality, Plan, Report, rows, totals,
+};
 use crate::medical::is_medical_question;
 use crate::runner;
 
-type Compute = fn(&StoredOrder, &Participant, &Export) -> Cell;
-type Read = Box<dyn Fn(&StoredOrder, &Participant, &Export) -> Cell + Send + Sync>;
+type Compute = fn(&StoredOrder, &Participant, &Plan) -> Cell;
+type Read = Box<dyn Fn(&StoredOrder, &Participant, &Plan) -> Cell + Send + Sync>;
 
 pub(super) struct Column {
     pub name: String,
@@ -38,12 +41,17 @@ const EXPORT_ONLY: &[(&str, &str, Compute)] = &[
     ("", "ordered_at", |o, _, _| o.order.ordered_at.into()),
     ("last_name", "full_name", |_, p, _| runner::name(p).into()),
     ("birth_date", "birth_year", |_, p, _| {
-        (p.birth_date.and_then(|day| u64::try_from(day.year()).ok())).into()
+        (p.birth_year().and_then(|year| u64::try_from(year).ok())).into()
     }),
     ("birth_date", "age", |_, p, e| {
-        let dates = p.birth_date.zip(e.age_at);
+        let dates = p.birth_date.zip(e.request.export.age_at);
         dates.and_then(|(born, at)| runner::age(born, at)).into()
     }),
+    ("race", "bib", |o, p, e| e.standings.bib(o, p).into()),
+    ("race", "age_group", |o, p, e| {
+        e.standings.age_group(o, p).into()
+    }),
+    ("race", "ticket", |_, p, _| runner::race(p).into()),
     ("race", "race_external_id", |_, p, _| {
         let tickets = (p.products.iter()).filter(|product| product.kind == ProductKind::Ticket);
         runner::joined(tickets.filter_map(|ticket| ticket.external_id.as_deref())).into()
@@ -82,6 +90,9 @@ fn reader(name: &str, export: &Export) -> Option<Read> {
             p.nationality.as_deref().map(runner::ioc).into()
         }));
     }
+    if name == "race" {
+        return Some(Box::new(|o, p, e| e.standings.race(o, p).into()));
+    }
     if let Some(&(.., compute)) = EXPORT_ONLY.iter().find(|(_, known, _)| *known == name) {
         return Some(Box::new(compute));
     }
@@ -96,12 +107,18 @@ fn reader(name: &str, export: &Export) -> Option<Read> {
     }))
 }
 
-pub(super) fn choose(export: &Export, questions: &[String]) -> Result<Vec<Column>, String> {
+pub(super) fn choose(
+    request: &ExportRequest,
+    races: &Races,
+    questions: &[String],
+) -> Result<Vec<Column>, String> {
+    let export = &request.export;
     let summary: &'static [&str] = match export.report {
         Report::Participants | Report::Emergency => &[],
         Report::Teams => &rows::TEAM,
-        Report::Products => &rows::PRODUCT,
-        Report::Revenue => &rows::REVENUE,
+        Report::Products => &totals::PRODUCT,
+        Report::Revenue if request.by_order => &rows::ORDER,
+        Report::Revenue => &totals::REVENUE,
     };
     let mut choices = export.columns.0.clone();
     let mut add = |name: &str| {
@@ -112,6 +129,16 @@ pub(super) fn choose(export: &Export, questions: &[String]) -> Result<Vec<Column
     };
     if export.columns.0.is_empty() {
         usual(export, summary).for_each(&mut add);
+        // Programs read JSON Lines by name, so a new column disturbs none of them.
+        let has_all = export.format == Format::Jsonl && export.report == Report::Participants;
+        if request.is_of_runners()
+            && (has_all || races.have_bibs() || request.sort == Some(Sort::Bib))
+        {
+            add("bib");
+        }
+        if export.report == Report::Participants && (has_all || races.have_age_groups()) {
+            add("age_group");
+        }
     }
     if summary.is_empty() {
         if export.age_at.is_some() {
@@ -165,8 +192,12 @@ fn usual(export: &Export, summary: &'static [&'static str]) -> impl Iterator<Ite
 
 fn field(name: &str, export: &Export, summary: &[&str]) -> Result<Field, String> {
     let unknown = |known: &[&str], more| {
+        let meant = nearest(name, known.iter().copied());
+        let meant = meant
+            .map(|meant| format!(" (did you mean `{meant}`?)"))
+            .unwrap_or_default();
         format!(
-            "there is no column {name:?}; choose from {}{more}",
+            "there is no column {name:?}{meant}; choose from {}{more}",
             known.join(", ")
         )
     };

@@ -51,8 +51,14 @@ fn guarded(text: &str, for_spreadsheet: bool, other_delimiter: char) -> String {
     }
     let loses_zero = text.len() > 1 && text.starts_with('0') && only("-./");
     let loses_digits = text.len() >= LONG_NUMBER && only("");
+    // An age group such as 10-14 would become a date.
+    let parts = text
+        .split_once('-')
+        .map(|(from, to)| [from, to].map(str::parse::<u8>));
+    let seems_date =
+        matches!(parts, Some([Ok(from), Ok(to)]) if from.min(to) <= 12 && text.len() <= 5);
     let mut guarded = String::with_capacity(text.len() + 1);
-    if for_spreadsheet && (loses_zero || loses_digits) {
+    if for_spreadsheet && (loses_zero || loses_digits || seems_date) {
         guarded.push('\'');
     }
     // A spreadsheet that expects the other delimiter starts cells in the middle of ours.
@@ -113,6 +119,7 @@ mod tests {
             "-2.5",
             "00120",
             "01-234",
+            "10-14",
             "467017406051",
         ] {
             assert_eq!(guarded(text, true, ';'), format!("'{text}"));

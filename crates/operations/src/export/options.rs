@@ -2,8 +2,10 @@
 
 use std::str::FromStr;
 
-use baton_store::RaceFilter;
+use baton_store::{RaceFilter, Sort};
 use jiff::civil::Date;
+
+use crate::Period;
 
 /// Defines an enum that parses from and prints as one word. The first variant is the default.
 macro_rules! choice {
@@ -91,6 +93,33 @@ pub struct Export {
     pub medical: bool,
     /// Whether cancelled participants are listed too.
     pub cancelled: bool,
+}
+
+/// An [`Export`], which is a released struct, with the options that have come since.
+#[derive(Debug, Clone, Default)]
+#[non_exhaustive]
+pub struct ExportRequest {
+    pub export: Export,
+    /// For a list of participants. Without it they come in the order of their orders.
+    pub sort: Option<Sort>,
+    pub period: Period,
+    /// Gives the revenue as one row for each order.
+    pub by_order: bool,
+}
+
+impl From<Export> for ExportRequest {
+    fn from(export: Export) -> Self {
+        Self {
+            export,
+            ..Self::default()
+        }
+    }
+}
+
+impl ExportRequest {
+    pub(super) fn is_of_runners(&self) -> bool {
+        matches!(self.export.report, Report::Participants | Report::Emergency)
+    }
 }
 
 #[derive(Debug, Clone, PartialEq, Eq)]

@@ -1,11 +1,11 @@
-//! The rows of each report.
+//! The rows that one order gives: its runners, its team, or its money.
 
-use baton_registration::Participant;
-use baton_store::{Breakdown, Count, Store, StoreError, StoredOrder, Takings};
+use baton_registration::{Field as Asked, Participant};
+use baton_store::StoredOrder;
+use rust_decimal::Decimal;
 
-use super::columns::Field;
-use super::{Cell, Column, Export, Report};
-use crate::runner::{self, chosen};
+use super::{Cell, Column, Field, Plan, Report};
+use crate::runner;
 
 pub(super) const TEAM: [&str; 10] = [
     "team_name",
@@ -19,8 +19,19 @@ pub(super) const TEAM: [&str; 10] = [
     "leader_phone",
     "members",
 ];
-pub(super) const PRODUCT: [&str; 5] = ["kind", "product", "option", "value", "count"];
-pub(super) const REVENUE: [&str; 6] = ["currency", "kind", "vat_rate", "gross", "vat", "net"];
+pub(super) const ORDER: [&str; 11] = [
+    "source",
+    "order_reference",
+    "ordered_at",
+    "status",
+    "race",
+    "edition",
+    "participants",
+    "currency",
+    "amount",
+    "refunded",
+    "kept",
+];
 
 pub(super) fn status(stored: &StoredOrder, runner: &Participant) -> &'static str {
     let cancelled = &stored.cancelled;
@@ -35,47 +46,104 @@ pub(super) fn status(stored: &StoredOrder, runner: &Participant) -> &'static str
 pub(super) fn of_order(
     stored: &StoredOrder,
     from: usize,
-    export: &Export,
-    columns: &[Column],
+    plan: &Plan,
 ) -> impl Iterator<Item = (usize, Vec<Cell>)> {
+    let export = &plan.request.export;
     let is_listed = |runner: &&Participant| {
-        export.scope.holds(&stored.order, runner)
+        plan.selection.holds(&stored.order, runner)
             && (export.cancelled || status(stored, runner) == "registered")
     };
     let runners = &stored.order.participants;
-    let row_at = move |index: usize| {
-        if export.report == Report::Teams {
+    let row_at = move |index: usize| match export.report {
+        Report::Teams => {
             let members: Vec<_> = runners.iter().filter(is_listed).collect();
-            return Some(pick(&team(stored, &members)?, columns));
+            Some(pick(&team(stored, &members, plan)?, &plan.columns))
         }
-        let runner = runners.get(index).filter(is_listed)?;
-        Some(of_runner(stored, runner, export, columns))
+        Report::Revenue => Some(pick(&money(stored, plan)?, &plan.columns)),
+        _ => Some(of_runner(
+            stored,
+            runners.get(index).filter(is_listed)?,
+            plan,
+        )),
     };
-    let count = match export.report {
-        Report::Teams => 1,
-        _ => runners.len(),
+    let count = if plan.request.is_of_runners() {
+        runners.len()
+    } else {
+        1
     };
     (from..count).filter_map(move |index| Some((index, row_at(index)?)))
 }
 
-fn of_runner(
-    stored: &StoredOrder,
-    runner: &Participant,
-    export: &Export,
-    columns: &[Column],
-) -> Vec<Cell> {
+pub(super) fn of_runner(stored: &StoredOrder, runner: &Participant, plan: &Plan) -> Vec<Cell> {
     let cell = |column: &Column| match &column.field {
-        Field::Runner(read) => read(stored, runner, export),
-        Field::Answer(label) => chosen(runner.answers.iter(), label).into(),
-        Field::Option(label) => {
-            chosen(runner.products.iter().flat_map(|p| &p.options), label).into()
-        }
+        Field::Runner(read) => read(stored, runner, plan),
+        Field::Answer(label) => runner.get(&Asked::Answer(label.clone())).into(),
+        Field::Option(label) => runner.get(&Asked::Option(label.clone())).into(),
         Field::At(_) => Cell::Empty,
     };
-    columns.iter().map(cell).collect()
+    plan.columns.iter().map(cell).collect()
 }
 
-fn team(stored: &StoredOrder, members: &[&Participant]) -> Option<[Cell; TEAM.len()]> {
+/// The whole order's, even where a filter by race matches only some of its runners.
+fn money(stored: &StoredOrder, plan: &Plan) -> Option<[Cell; ORDER.len()]> {
+    let order = &stored.order;
+    let runners = &order.participants;
+    let is_selected = match plan.selection.is_by_race() {
+        true => runners
+            .iter()
+            .any(|runner| plan.selection.holds(order, runner)),
+        false => plan.selection.holds_order(order),
+    };
+    let mut prices = runners
+        .iter()
+        .flat_map(|runner| &runner.products)
+        .filter_map(|product| {
+            product
+                .price?
+                .checked_sub(product.discount.unwrap_or_default())
+        });
+    let of_products = || {
+        prices
+            .next()
+            .and_then(|first| prices.try_fold(first, Decimal::checked_add))
+    };
+    let amount = order.amount.or_else(of_products);
+    // An entry that the office has added has no price.
+    if !is_selected || stored.source == baton_store::OFFICE_SOURCE {
+        return None;
+    }
+    let particulars = &plan.standings.particulars;
+    let refunded = particulars.refunded.get(&stored.id).copied();
+    let left = amount.map(|amount| amount.saturating_sub(refunded.unwrap_or_default()));
+    let (status, kept) = match (particulars.cancelled_at.get(&stored.id), refunded) {
+        (Some(_), _) => ("cancelled", left.map(|left| left.min(Decimal::new(0, 2)))),
+        (None, Some(_)) if left.is_some_and(|left| left <= Decimal::ZERO) => ("refunded", left),
+        (None, Some(_)) => ("partly refunded", left),
+        (None, None) => ("paid", left),
+    };
+    let mut races = Vec::from_iter(
+        runners
+            .iter()
+            .filter_map(|it| plan.standings.race(stored, it)),
+    );
+    races.sort();
+    races.dedup();
+    Some([
+        stored.source.as_str().into(),
+        order.reference.as_str().into(),
+        order.ordered_at.or(order.version).into(),
+        status.into(),
+        runner::joined(races.iter().map(String::as_str)).into(),
+        (&order.edition).into(),
+        (runners.len() as u64).into(),
+        (&order.currency).into(),
+        amount.into(),
+        refunded.into(),
+        kept.into(),
+    ])
+}
+
+fn team(stored: &StoredOrder, members: &[&Participant], plan: &Plan) -> Option<[Cell; TEAM.len()]> {
     let order = &stored.order;
     let first = members.first()?;
     let leader = members.iter().find(|member| member.team_leader);
@@ -83,7 +151,7 @@ fn team(stored: &StoredOrder, members: &[&Participant]) -> Option<[Cell; TEAM.le
     Some([
         order.team_name.clone()?.into(),
         order.reference.as_str().into(),
-        runner::race(leader.unwrap_or(first)).into(),
+        plan.standings.race(stored, leader.unwrap_or(first)).into(),
         (&order.race_event).into(),
         (&order.edition).into(),
         (members.len() as u64).into(),
@@ -94,52 +162,7 @@ fn team(stored: &StoredOrder, members: &[&Participant]) -> Option<[Cell; TEAM.le
     ])
 }
 
-/// Each product's count, followed by those of its options.
-pub(super) async fn products(
-    store: &Store,
-    export: &Export,
-    columns: &[Column],
-) -> Result<Vec<Vec<Cell>>, StoreError> {
-    let mut lines = Vec::new();
-    for product in store.counts(Breakdown::Product, &export.scope).await? {
-        if let [kind, name] = &product.keys[..] {
-            lines.push((name.clone(), None, None, kind.clone(), product.count));
-        }
-    }
-    let options = store.counts(Breakdown::ProductOption, &export.scope);
-    for Count { keys, count } in options.await? {
-        if let [name, label, value] = &keys[..] {
-            let kind = Some("option".to_owned());
-            lines.push((name.clone(), label.clone(), value.clone(), kind, count));
-        }
-    }
-    lines.sort();
-    let rows = lines.into_iter().map(|(name, label, value, kind, count)| {
-        let [kind, name, label, value] = [kind, name, label, value].map(Cell::from);
-        pick(&[kind, name, label, value, count.into()], columns)
-    });
-    Ok(rows.collect())
-}
-
-pub(super) async fn revenue(
-    store: &Store,
-    export: &Export,
-    columns: &[Column],
-) -> Result<Vec<Vec<Cell>>, StoreError> {
-    let rows = store.revenue(&export.scope).await?.into_iter().map(|line| {
-        let kind = match line.from {
-            Takings::Products(_) => "products",
-            Takings::Adjustments => "adjustments",
-        };
-        let [rate, gross, vat, net] =
-            [line.rate(), line.gross, line.vat(), line.net()].map(Cell::from);
-        let cells = [line.currency.into(), kind.into(), rate, gross, vat, net];
-        pick(&cells, columns)
-    });
-    Ok(rows.collect())
-}
-
-fn pick(cells: &[Cell], columns: &[Column]) -> Vec<Cell> {
+pub(super) fn pick(cells: &[Cell], columns: &[Column]) -> Vec<Cell> {
     let cell = |column: &Column| match column.field {
         Field::At(index) => cells.get(index).cloned(),
         _ => None,

@@ -1,5 +1,6 @@
 //! Removes the answers that may be medical from what is shown.
 
+mod mapped;
 mod payload;
 
 use baton_registration::Platform;
@@ -8,6 +9,7 @@ use baton_rules::medical::has_medical_word;
 use baton_store::Warning;
 
 pub use baton_rules::medical::{is_medical_question, leave_out};
+pub use mapped::hide_mapped_answers;
 pub use payload::{hide_answers, repeats_a_key};
 
 pub const HIDDEN: &str = "(hidden)";
@@ -19,7 +21,7 @@ pub fn hide_originals(warnings: &mut [Warning]) -> bool {
     for warning in warnings {
         let field = warning.field.as_deref().unwrap_or_default();
         let is_answer = warning.is_of_destination()
-            || (Platform::all().iter())
+            || (Platform::all().iter().chain([Platform::mapped()]))
                 .flat_map(|platform| platform.answers().iter().chain(platform.options().iter()))
                 .any(|path| field.contains(&format!(".{path}")));
         let hidden = (warning.original).take_if(|sent| is_answer || may_hold_answers(sent));

@@ -67,6 +67,8 @@ fn completed(mut newer: Participant, older: &Participant) -> Participant {
     let has = |kind: ProductKind| newer.products.iter().any(|product| product.kind == kind);
     bought.retain(|product| !has(product.kind));
     newer.products.extend(bought);
-    newer.products.sort_by_key(|it| it.kind != ProductKind::Ticket);
+    newer
+        .products
+        .sort_by_key(|it| it.kind != ProductKind::Ticket);
     newer
 }

@@ -121,10 +121,12 @@ impl Rules {
         if let Plan::TooLarge(why) = Plan::of(&event.envelope, &body, scheme) {
             event.warnings.push(general_warning(why));
         }
-        let statement = self.read_payload(&body, &mut event).unwrap_or_else(|error| {
-            event.error = Some(error);
-            None
-        });
+        let statement = self
+            .read_payload(&body, &mut event)
+            .unwrap_or_else(|error| {
+                event.error = Some(error);
+                None
+            });
         event.key = keys.plain(event.status());
         let whole = body.readable().filter(|_| !body.is_item());
         Interpreted {

@@ -86,9 +86,12 @@ impl Rules {
         event.order = None;
         let platform = self.platform(&event.envelope.source);
         if let Some(platform) = platform.filter(|_| self.is_platforms_order(event)) {
-            let Reading { order, warnings } = platform.read(payload).map_err(|it| it.to_string())?;
+            let Reading { order, warnings } =
+                platform.read(payload).map_err(|it| it.to_string())?;
             event.order = Some(order);
-            event.warnings.extend(warnings.into_iter().map(stored_warning));
+            event
+                .warnings
+                .extend(warnings.into_iter().map(stored_warning));
         }
         let Some(mapped) = self.mapped(event).map(|request| request.read(payload)) else {
             return Ok(None);
@@ -113,7 +116,9 @@ impl Rules {
     ) -> Option<(String, Option<Timestamp>)> {
         match self.identify_mapped(envelope) {
             Some(event) => self.mapped(&event)?.reference_and_version(payload),
-            None => (self.platform_for(&envelope.source, Some(payload))).reference_and_version(payload),
+            None => {
+                (self.platform_for(&envelope.source, Some(payload))).reference_and_version(payload)
+            }
         }
     }
 

@@ -77,7 +77,9 @@ impl<'a> Scope<'a> {
         self.clone()
             .declare("payload", move || Mode::Selecting.import(payload))
             .declare("order", move || order_of(event))
-            .declare("event", move || variables::event(event, event.kind.as_deref()))
+            .declare("event", move || {
+                variables::event(event, event.kind.as_deref())
+            })
     }
 
     /// For a destination that takes only these types.

@@ -31,7 +31,9 @@ pub(super) fn complete(person: &mut Record, dates: Dates) {
         let field = field.filter(|it| it.is_personal() || *it == Field::Race);
         // An emergency contact is kept in one place, where an erasure of that person finds it.
         let is_moved = matches!(field, Some(Field::EmergencyName | Field::EmergencyPhone));
-        let empty = field.filter(|it| *it != Field::BirthYear).map(|it| it.to_string());
+        let empty = field
+            .filter(|it| *it != Field::BirthYear)
+            .map(|it| it.to_string());
         let empty = empty.filter(|key| !person.contains_key(key));
         if !is_moved || empty.is_none() {
             kept.push(answer);
@@ -123,12 +125,25 @@ fn numbered(label: &str) -> Option<(usize, String)> {
     let start = label.find(|c: char| c.is_ascii_digit())?;
     let (before, rest) = label.split_at(start);
     let after = rest.trim_start_matches(|c: char| c.is_ascii_digit());
-    let number = rest.strip_suffix(after)?.parse().ok().filter(|it| *it > 0)?;
+    let number = rest
+        .strip_suffix(after)?
+        .parse()
+        .ok()
+        .filter(|it| *it > 0)?;
     let trim = |text: &'_ str| text.trim_matches(|c: char| !c.is_alphanumeric()).to_owned();
-    let question = format!("{} {}", trim(before), trim(after)).trim().to_owned();
-    let names_a_person = ["runner", "participant", "attendee", "ticket", "athlete", "entrant"]
-        .iter()
-        .any(|word| before.to_lowercase().contains(word));
+    let question = format!("{} {}", trim(before), trim(after))
+        .trim()
+        .to_owned();
+    let names_a_person = [
+        "runner",
+        "participant",
+        "attendee",
+        "ticket",
+        "athlete",
+        "entrant",
+    ]
+    .iter()
+    .any(|word| before.to_lowercase().contains(word));
     let is_detail = Field::of_label(&question).is_some_and(|it| it != Field::AddressLine1);
     (names_a_person || is_detail).then_some((number, question))
 }
@@ -141,8 +156,15 @@ pub(super) fn add_buyer(places: &mut [Place], mut buyer: Record, dates: Dates) {
     if let [only] = places {
         return add_to_only(only, &buyer, answers, dates);
     }
-    let was_named = |place: &Place| place.erasure.as_ref().is_some_and(|it| it["was_named"] == true);
-    let names_anyone = places.iter().any(|it| has_name(&it.values) || was_named(it));
+    let was_named = |place: &Place| {
+        place
+            .erasure
+            .as_ref()
+            .is_some_and(|it| it["was_named"] == true)
+    };
+    let names_anyone = places
+        .iter()
+        .any(|it| has_name(&it.values) || was_named(it));
     let name = name_of(&buyer);
     let mut own = (places.iter_mut()).filter(|it| !names_anyone || name_of(&it.values) == name);
     if let Some(place) = own.next().filter(|_| name.is_some()) {

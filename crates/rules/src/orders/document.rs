@@ -37,7 +37,11 @@ pub(super) fn read(
         (place.errors.iter()).map(move |error| warning(error, Some(position)))
     });
     let mut warnings = Vec::from_iter(errors.chain(of_places).take(MOST_ERRORS));
-    if places.len() > 1 && places.first().is_some_and(|it| it.is_buyers && it.erasure.is_none()) {
+    if places.len() > 1
+        && places
+            .first()
+            .is_some_and(|it| it.is_buyers && it.erasure.is_none())
+    {
         warnings.push(Warning {
             field: Some("participants[0]".to_owned()),
             problem: IS_BUYERS.to_owned(),
@@ -104,7 +108,12 @@ fn arrange(place: &mut Record) {
     }
     let contact = ["name", "phone", "phone_country_code"]
         .into_iter()
-        .filter_map(|key| Some((key.to_owned(), place.shift_remove(&format!("emergency_{key}"))?)));
+        .filter_map(|key| {
+            Some((
+                key.to_owned(),
+                place.shift_remove(&format!("emergency_{key}"))?,
+            ))
+        });
     let contact = Record::from_iter(contact);
     place.insert("emergency".to_owned(), contact.into());
 }

@@ -70,7 +70,9 @@ static REFUNDED_PLACES: Keys = Keys {
 
 impl Keys {
     pub fn value_names(&self) -> impl Iterator<Item = &'static str> {
-        self.values.iter().flat_map(|group| group.split_whitespace())
+        self.values
+            .iter()
+            .flat_map(|group| group.split_whitespace())
     }
 
     pub fn all_names(&self) -> impl Iterator<Item = &'static str> {

@@ -55,7 +55,11 @@ impl MappedRequest<'_> {
     pub fn read(&self, payload: &Json) -> Result<Mapped, OrderError> {
         let table = &self.mapping.0;
         let (scope, unbound) = table.bindings.bind(self.scope(payload));
-        let holds = |key| table.expression(key).map_or(Ok(false), |it| it.holds(&scope));
+        let holds = |key| {
+            table
+                .expression(key)
+                .map_or(Ok(false), |it| it.holds(&scope))
+        };
         let is_cancellation = holds("cancel_when")?;
         let is_order = !is_cancellation
             && (table.when.as_ref()).map_or(Ok(true), |when| when.holds(&scope))?;
@@ -112,7 +116,9 @@ impl MappedRequest<'_> {
         let (scope, _) = table.bindings.bind(self.scope(payload));
         let mut heading = table.own_values(&scope);
         heading.values.insert("reference".to_owned(), "any".into());
-        let mut places = self.places(&scope, payload, &heading, Elements::With).ok()?;
+        let mut places = self
+            .places(&scope, payload, &heading, Elements::With)
+            .ok()?;
         let elements = Vec::from_iter(places.iter_mut().map(|place| place.element.take()));
         if places.is_empty() {
             return Some(Vec::new());
@@ -123,7 +129,10 @@ impl MappedRequest<'_> {
     }
 
     /// The order's reference and version, even if the rest of it cannot be read.
-    pub fn reference_and_version(&self, payload: &Json) -> Option<(String, Option<jiff::Timestamp>)> {
+    pub fn reference_and_version(
+        &self,
+        payload: &Json,
+    ) -> Option<(String, Option<jiff::Timestamp>)> {
         let table = &self.mapping.0;
         let (scope, _) = table.bindings.bind(self.scope(payload));
         let heading = table.own_values(&scope);
@@ -149,7 +158,9 @@ impl MappedRequest<'_> {
         warnings.retain(|it| checks_total || !it.problem.contains("add up"));
         for (runner, (cancelled, is_buyers)) in order.participants.iter().zip(marks) {
             let status = cancelled.map(|it| if it { Status::Cancelled } else { Status::Valid });
-            statement.statuses.extend(status.map(|it| (runner.id.clone(), it)));
+            statement
+                .statuses
+                .extend(status.map(|it| (runner.id.clone(), it)));
             if is_buyers {
                 statement.buyers_place = Some(runner.id.clone());
             }

@@ -29,7 +29,10 @@ impl Unit {
 
     /// A value that is not a number stays, so that the order's reader warns of it.
     pub fn convert_in(self, record: &mut Record, keys: &[&str]) {
-        for (_, value) in record.iter_mut().filter(|(key, _)| keys.contains(&key.as_str())) {
+        for (_, value) in record
+            .iter_mut()
+            .filter(|(key, _)| keys.contains(&key.as_str()))
+        {
             let rounded = || value.to_string().trim_matches('"').parse().ok();
             if let Some(amount) = amount_of(value).or_else(rounded) {
                 *value = self.convert(amount).to_string().into();

@@ -116,7 +116,9 @@ fn of_rows(rows: Vec<Row>) -> Result<Vec<Place>, OrderError> {
     let mut positions = HashMap::new();
     for row in rows {
         let line = statement::id(&row.values, "line");
-        let position = line.map_or(lines.len(), |it| *positions.entry(it).or_insert(lines.len()));
+        let position = line.map_or(lines.len(), |it| {
+            *positions.entry(it).or_insert(lines.len())
+        });
         let place = Place {
             cancelled: flag(&row.values, "cancelled"),
             errors: row.errors.into_iter().map(|(_, error)| error).collect(),
@@ -143,7 +145,9 @@ fn fill_line(line: &mut Vec<Place>, room: usize) -> Result<(), OrderError> {
         return Ok(());
     };
     let quantity = first.values.get("quantity").and_then(amount_of);
-    let quantity = quantity.map_or(0, |count| count.max(0.into()).try_into().unwrap_or(usize::MAX));
+    let quantity = quantity.map_or(0, |count| {
+        count.max(0.into()).try_into().unwrap_or(usize::MAX)
+    });
     let count = quantity.max(line.len());
     if count > room {
         let why = format!("order.participant: has more than the limit of {MOST_PLACES}");
@@ -164,7 +168,8 @@ fn fill_line(line: &mut Vec<Place>, room: usize) -> Result<(), OrderError> {
         details::deal_answers(line);
     }
     for (position, place) in line.iter_mut().enumerate() {
-        let made_up = (name.as_ref().or(own_id.as_ref())).map(|it| format!("{it}-{}", position + 1));
+        let made_up =
+            (name.as_ref().or(own_id.as_ref())).map(|it| format!("{it}-{}", position + 1));
         if let Some(id) = statement::id(&place.values, "id").or(made_up) {
             place.values.insert("id".to_owned(), id.into());
         }
@@ -204,7 +209,9 @@ pub(crate) fn mark_erased(payload: &mut Json, runner: &Participant) {
         "answers": runner.answers.len(),
         "options": options.sum::<usize>(),
     });
-    let places = payload.as_object_mut().map(|it| it.entry(ERASED_PLACES).or_insert(json!({})));
+    let places = payload
+        .as_object_mut()
+        .map(|it| it.entry(ERASED_PLACES).or_insert(json!({})));
     if let Some(Json::Object(places)) = places {
         places.insert(runner.id.clone(), note);
     }

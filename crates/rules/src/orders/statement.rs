@@ -1,6 +1,8 @@
 //! Reads what an event says of its order beside the runners: which it is, when, and its refunds.
 
-use baton_registration::{Extent, Refund, Statement, amount_of, key_of, timestamp_of, without_address};
+use baton_registration::{
+    Extent, Refund, Statement, amount_of, key_of, timestamp_of, without_address,
+};
 use jiff::Timestamp;
 
 use super::money::Unit;

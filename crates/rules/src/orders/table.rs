@@ -186,7 +186,10 @@ pub(super) fn flag(record: &Record, key: &str) -> Option<bool> {
 }
 
 /// The records in the list under this key.
-pub(super) fn list_in<'a>(record: &'a mut Record, key: &str) -> impl Iterator<Item = &'a mut Record> {
+pub(super) fn list_in<'a>(
+    record: &'a mut Record,
+    key: &str,
+) -> impl Iterator<Item = &'a mut Record> {
     let list = record.get_mut(key).and_then(Json::as_array_mut);
     list.into_iter().flatten().filter_map(Json::as_object_mut)
 }
@@ -228,6 +231,9 @@ fn texts(key: &str, written: Option<&Json>, compiler: &mut Compiler<'_>) -> Opti
         Some(one) => std::slice::from_ref(one),
         None => &[],
     };
-    let texts: Option<_> = items.iter().map(|it| Some(it.as_str()?.to_owned())).collect();
+    let texts: Option<_> = items
+        .iter()
+        .map(|it| Some(it.as_str()?.to_owned()))
+        .collect();
     texts.or_else(|| compiler.refuse(key, "expected a text in quotes, or a list of them"))
 }

@@ -36,7 +36,9 @@ impl Scrubber<'_> {
         let (shared, protected): (BTreeSet<_>, BTreeSet<_>) =
             others_at.partition(|at| at.is_empty() || own.contains(at));
 
-        theirs.iter().for_each(|(runner, _)| self.names.add_runner(runner));
+        theirs
+            .iter()
+            .for_each(|(runner, _)| self.names.add_runner(runner));
         let mut doomed = self.found_by_keys(payload, &protected, theirs.is_empty());
         doomed.extend(own.iter().cloned());
         for (runner, _) in &theirs {
@@ -65,7 +67,9 @@ impl Scrubber<'_> {
             protected.contains(at)
                 || at.ends_with(ERASED)
                 || at.ends_with(ERASED_PLACES)
-                || value.as_str().is_some_and(|it| names_event.contains(&Some(it)))
+                || value
+                    .as_str()
+                    .is_some_and(|it| names_event.contains(&Some(it)))
         };
         doomed.retain(|at| !protected.iter().any(|outer| is_within(at, outer)));
         for at in &doomed {
@@ -177,7 +181,10 @@ fn values_of(runner: &Participant) -> HashSet<String> {
     let options = runner.products.iter().flat_map(|product| &product.options);
     let choices = (runner.answers.iter().chain(options)).filter_map(|it| it.value.clone());
     let phones = [&runner.phone, &runner.emergency_phone].map(|phone| phone.number.clone());
-    fields.chain(choices).chain(phones.into_iter().flatten()).collect()
+    fields
+        .chain(choices)
+        .chain(phones.into_iter().flatten())
+        .collect()
 }
 
 /// Where these texts stand within the value at `at`.

@@ -75,13 +75,18 @@ pub(super) fn changes(at: &str, before: &Value, after: &Value) -> Vec<Pointer> {
 /// What `before` has and `after` lacks, in its place among the objects around it.
 pub(super) fn taken(before: &Value, after: &Value) -> Option<Value> {
     let part: Value = match (before, after) {
-        (Value::Object(old), Value::Object(new)) => Map::from_iter(old.iter().filter_map(|(key, old)| {
-            Some((key.clone(), taken(old, new.get(key).unwrap_or(&Value::Null))?))
-        }))
-        .into(),
-        (Value::Array(old), Value::Array(new)) => {
-            (old.iter().zip(new)).filter_map(|(old, new)| taken(old, new)).collect()
+        (Value::Object(old), Value::Object(new)) => {
+            Map::from_iter(old.iter().filter_map(|(key, old)| {
+                Some((
+                    key.clone(),
+                    taken(old, new.get(key).unwrap_or(&Value::Null))?,
+                ))
+            }))
+            .into()
         }
+        (Value::Array(old), Value::Array(new)) => (old.iter().zip(new))
+            .filter_map(|(old, new)| taken(old, new))
+            .collect(),
         _ if before == after => return None,
         _ => before.clone(),
     };

@@ -40,7 +40,10 @@ impl Rules {
         stored: &StoredEvent,
         clean: Reread,
     ) -> Result<(), ErasureError> {
-        let Reread { mut event, mut statement } = clean;
+        let Reread {
+            mut event,
+            mut statement,
+        } = clean;
         let person = event.rid_of.first().ok_or(ErasureError::Changed)?.clone();
         // The provider's id may have been in the erased part. Keep it, unless it holds the address.
         let provider_id = (stored.summary.provider_id.clone())
@@ -57,7 +60,10 @@ impl Rules {
                 theirs: self.deliveries_of_the_erased(&event),
                 event: event.clone(),
             };
-            match store.erase_from_statement(&person, scrubbed, statement.as_ref()).await {
+            match store
+                .erase_from_statement(&person, scrubbed, statement.as_ref())
+                .await
+            {
                 Ok(true) => return Ok(()),
                 Ok(false) => return Err(ErasureError::Changed),
                 // A team mate is being erased too, and is still in this event.

@@ -113,7 +113,8 @@ impl<'a> Search<'a> {
 
     /// The reference and the version of the order in a request.
     fn order_in(&self, envelope: &Envelope, view: &View) -> Option<(String, Option<Timestamp>)> {
-        self.rules.reference_and_version(envelope, view.payload.as_ref()?)
+        self.rules
+            .reference_and_version(envelope, view.payload.as_ref()?)
     }
 
     /// Returns whether the request mentions the address. If it is an order, adds it to `versions`.

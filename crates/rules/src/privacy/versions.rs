@@ -48,7 +48,11 @@ impl Versions {
             source: stored.source.clone(),
             reference: stored.order.reference.clone(),
             shared: theirs.len() > 1,
-            matcher: PersonMatcher::of_runners(email, theirs.into_iter().flatten(), others.into_iter().flatten()),
+            matcher: PersonMatcher::of_runners(
+                email,
+                theirs.into_iter().flatten(),
+                others.into_iter().flatten(),
+            ),
             event: None,
         };
         let key = key(&trace.source, &trace.reference);

@@ -1,8 +1,8 @@
 //! Which age group a runner is in.
 
 use baton_registration::Participant;
-use jiff::civil::Date;
 use jiff::Span;
+use jiff::civil::Date;
 use serde::Deserialize;
 
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Deserialize)]

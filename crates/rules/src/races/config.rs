@@ -39,9 +39,13 @@ impl Races {
             let shares_edition = |other: &&Race| other.is_of(race.edition.as_deref());
             for other in races.iter().take(position).filter(shares_edition) {
                 let key = format!("races.{}", race.key);
-                let message = format!("[races.{}] has the same name in the same edition", other.key);
+                let message = format!(
+                    "[races.{}] has the same name in the same edition",
+                    other.key
+                );
                 resolver.require(plain(&other.name) != plain(&race.name), &key, message);
-                let is_shared = |own: &&Pattern| other.patterns.iter().any(|it| it.text == own.text);
+                let is_shared =
+                    |own: &&Pattern| other.patterns.iter().any(|it| it.text == own.text);
                 if let Some(Pattern { text, .. }) = race.patterns.iter().find(is_shared) {
                     let message = format!("[races.{}] has {text:?} too", other.key);
                     resolver.refuse::<()>(&format!("{key}.tickets"), message);
@@ -60,9 +64,15 @@ impl RaceConfig {
         });
         let date = (self.date.as_ref()).map(|date| {
             let date = text(date).parse::<Date>();
-            resolver.accept(&key("date"), date.map_err(|_| "expected a day, as in 2027-05-09"))
+            resolver.accept(
+                &key("date"),
+                date.map_err(|_| "expected a day, as in 2027-05-09"),
+            )
         });
-        let bibs = resolver.accept(&key("bibs"), self.bibs.as_deref().map_or(Ok(Vec::new()), ranges));
+        let bibs = resolver.accept(
+            &key("bibs"),
+            self.bibs.as_deref().map_or(Ok(Vec::new()), ranges),
+        );
         let rises = self.age_groups.is_sorted_by(|lower, higher| lower < higher);
         resolver.require(rises, &key("age_groups"), "must rise, as in [18, 35, 40]");
         resolver.require(

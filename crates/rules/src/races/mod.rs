@@ -88,7 +88,10 @@ impl Races {
     }
 
     pub fn age_group(&self, order: &Order, runner: &Participant) -> Option<String> {
-        self.of_runner(order, runner)?.age_groups.as_ref()?.of(runner)
+        self.of_runner(order, runner)?
+            .age_groups
+            .as_ref()?
+            .of(runner)
     }
 
     /// The edition of an order that names none: that of the next race which its tickets are for.
@@ -114,7 +117,10 @@ impl Races {
             let numbers = name.split(|c: char| !c.is_ascii_digit());
             let mut years = numbers.filter_map(|number| number.parse::<i16>().ok());
             let year = years.find(|year| (1990..2200).contains(year));
-            (year.unwrap_or(Offset::UTC.to_datetime(*first).year()), *first)
+            (
+                year.unwrap_or(Offset::UTC.to_datetime(*first).year()),
+                *first,
+            )
         };
         let editions = store.editions().await?.into_iter();
         Ok(editions.max_by_key(recency).map(|(name, _)| name))
@@ -169,18 +175,24 @@ impl Race {
 
     /// How many letters of the ticket's name its best pattern spells out.
     fn claim_to(&self, ticket: &str) -> Option<usize> {
-        let matching = self.patterns.iter().filter(|it| it.matcher.is_match(ticket));
+        let matching = self
+            .patterns
+            .iter()
+            .filter(|it| it.matcher.is_match(ticket));
         let spelt = matching.map(|it| it.text.chars().filter(|c| !"*?".contains(*c)).count());
-        (plain(&self.name) == ticket).then_some(usize::MAX).or(spelt.max()).or_else(|| {
-            (plain(&self.key) == ticket).then_some(0)
-        })
+        (plain(&self.name) == ticket)
+            .then_some(usize::MAX)
+            .or(spelt.max())
+            .or_else(|| (plain(&self.key) == ticket).then_some(0))
     }
 }
 
 /// The first race on or after this day, or else the last one.
 fn next_of<'a>(races: impl Iterator<Item = &'a Race>, day: Date) -> Option<&'a Race> {
     let (coming, past): (Vec<&Race>, _) = races.partition(|it| it.date.is_none_or(|it| it >= day));
-    let first = coming.into_iter().min_by_key(|it| it.date.unwrap_or(Date::MAX));
+    let first = coming
+        .into_iter()
+        .min_by_key(|it| it.date.unwrap_or(Date::MAX));
     first.or_else(|| past.into_iter().max_by_key(|race| race.date))
 }
 
@@ -192,5 +204,7 @@ fn tickets(runner: &Participant) -> impl Iterator<Item = &str> {
 /// Names are compared in lower case, with any run of white space as one space.
 fn plain(name: &str) -> String {
     let name = &name[..name.floor_char_boundary(NAME_BYTES)];
-    Vec::from_iter(name.split_whitespace()).join(" ").to_lowercase()
+    Vec::from_iter(name.split_whitespace())
+        .join(" ")
+        .to_lowercase()
 }

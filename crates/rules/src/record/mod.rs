@@ -97,13 +97,16 @@ impl Rules {
                 Err(StoreError::Erased(erased)) => erased,
                 outcome => return outcome,
             };
-            for Keyed { event, statement, .. } in arrivals.iter_mut() {
+            for Keyed {
+                event, statement, ..
+            } in arrivals.iter_mut()
+            {
                 let theirs = erased.iter().filter(|(id, _)| *id == event.envelope.id);
                 let emails: Vec<_> = theirs.map(|(_, email)| email).collect();
                 if !emails.is_empty() {
                     let clean = blocking(|| self.scrub_again(event, &emails))?;
- *event = clean.event;
- *statement = clean.statement;
+                    *event = clean.event;
+                    *statement = clean.statement;
                 }
             }
         }

@@ -124,7 +124,9 @@ impl Row {
     pub fn take_document<T: serde::de::DeserializeOwned>(&mut self, name: &str) -> Result<T> {
         serde_json::from_str(&self.take::<String>(name)?).map_err(|_| {
             let wanted = type_name::<T>();
-            StoreError::Incompatible(format!("the column `{name}` holds JSON that is no {wanted}"))
+            StoreError::Incompatible(format!(
+                "the column `{name}` holds JSON that is no {wanted}"
+            ))
         })
     }
 }

@@ -138,4 +138,3 @@ async fn clear(session: &mut Session, email: &Email, id: OrderId, texts: &Texts)
     }
     Ok(())
 }
-

@@ -44,7 +44,11 @@ impl Store {
         for ids in self.orders_mentioning(email).await?.chunks(LIST) {
             for stored in self.orders_among(ids).await? {
                 let people = self.people_of(&stored).await?;
-                if people.iter().flatten().any(|runner| matcher.matches(runner)) {
+                if people
+                    .iter()
+                    .flatten()
+                    .any(|runner| matcher.matches(runner))
+                {
                     orders.push(stored);
                 }
             }
@@ -127,7 +131,7 @@ impl Store {
             let runner = (row.take("participant_id")?, name);
             let address: Option<String> = row.take("email")?;
             if known.contains(&runner)
- || corrected.contains(&runner.0)
+                || corrected.contains(&runner.0)
                 || address.is_some_and(|address| matcher.finds_address_in(&address))
             {
                 theirs.push(position);
@@ -205,7 +209,9 @@ impl Store {
             add_tombstones(&mut session, [email], source, &order.reference).await?;
         }
         let entry = Entry {
- statement, ..Entry::from(&event) };
+            statement,
+            ..Entry::from(&event)
+        };
         ledger::commit::rewrite_consequences(&mut session, &[entry], None).await?;
         session.commit().await?;
         Ok(true)

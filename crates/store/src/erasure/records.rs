@@ -14,7 +14,9 @@ impl Store {
     #[doc(hidden)]
     pub async fn people_of(&self, stored: &StoredOrder) -> Result<Vec<Vec<Participant>>> {
         let mut session = self.db.session(Access::Read).await?;
-        let corrected = corrections::load_one(&mut session, stored.id).await?.people();
+        let corrected = corrections::load_one(&mut session, stored.id)
+            .await?
+            .people();
         let is_corrected = |runner: &&Participant| {
             (corrected.iter().flatten()).any(|record| record.id == runner.id)
         };
@@ -52,7 +54,9 @@ pub(super) async fn erase_from_corrections(
     let mut corrections = corrections::load_one(session, stored.id).await?;
     let is_theirs = |runner: &Participant| matcher.matches(runner);
     let people = corrections.people();
-    let theirs = people.iter().filter(|records| records.iter().any(is_theirs));
+    let theirs = people
+        .iter()
+        .filter(|records| records.iter().any(is_theirs));
     let listed = stored.order.participants.iter().filter(|it| is_theirs(it));
     (theirs.flatten().chain(listed)).for_each(|runner| names.add_runner(runner));
     let places = corrections.erase(&is_theirs);

@@ -5,12 +5,11 @@
 use std::collections::{BTreeMap, HashSet};
 use std::ops::RangeInclusive;
 
-use super::cancellations::CANCELLED;
 use super::news::{Announcer, ChangeKind, announce_participants};
 use super::office::{OfficeError, lock_office};
 use super::write::lock_order;
 use crate::db::{Insert, Query, Session};
-use crate::{BibChange, OrderId, Result, Selection, Store};
+use crate::{BibChange, Listing, OrderId, Result, Selection, Store};
 
 /// One race's participants, and the numbers that they may get.
 #[derive(Debug, Clone)]
@@ -88,12 +87,14 @@ async fn waiting(
 ) -> Result<BTreeMap<Option<String>, Vec<Waiting>>> {
     let select = "SELECT order_id, registration_id, edition, reference, source
                   FROM participants JOIN orders ON orders.id = order_id";
-    let select = (selection.apply(select.into(), "participants", "position"))
-        .push("AND NOT")
-        .push(CANCELLED)
-        .push("AND NOT EXISTS (SELECT 1 FROM valid_bibs WHERE")
-        .push(IS_THEIRS)
-        .push(") ORDER BY coalesce(ordered_at, version), order_id, position");
+    let listing = Listing {
+        selection: selection.clone(),
+        cancelled: Some(false),
+        lacks_bib: true,
+        ..Listing::default()
+    };
+    let select = (listing.narrow(select.into()))
+        .push("ORDER BY coalesce(ordered_at, version), order_id, position");
     let mut by_edition = BTreeMap::<_, Vec<_>>::new();
     for mut row in session.fetch(select).await? {
         let of_edition = by_edition.entry(row.take("edition")?).or_default();
@@ -186,7 +187,10 @@ pub(super) async fn make_free(
     let others = |sql: &str| {
         rivals(sql, place.edition)
             .with("AND assigned_bibs.bib =", bib)
-            .with("AND assigned_bibs.registration_id <>", place.registration_id)
+            .with(
+                "AND assigned_bibs.registration_id <>",
+                place.registration_id,
+            )
     };
     let holders = others(
         "SELECT registration_id FROM assigned_bibs

@@ -192,5 +192,8 @@ pub(crate) async fn save(
         ("order_id", order.into()),
         ("content", Value::document(corrections)),
     ]);
-    session.insert([row.or_update(&["order_id"])]).await.map(drop)
+    session
+        .insert([row.or_update(&["order_id"])])
+        .await
+        .map(drop)
 }

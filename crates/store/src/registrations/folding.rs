@@ -50,12 +50,20 @@ pub(crate) fn search_text(order: &Order, runner: &Participant, registration_id: 
     let phone = (runner.phone.number.as_deref()).map(|number| {
         let code = runner.phone.country_code.as_deref().unwrap_or_default();
         let number = beginning(number, SHARED_BYTES);
-        format!("{}{} {}", digits(code), phone_digits(number), digits(number))
+        format!(
+            "{}{} {}",
+            digits(code),
+            phone_digits(number),
+            digits(number)
+        )
     });
     let contacts = [runner.email.as_deref(), phone.as_deref()];
     let own = join(&own, OWN_BYTES);
     let shared = join(&shared, SHARED_BYTES);
-    format!("{own} {shared}{CONTACTS_FOLLOW}{}", join(&contacts, OWN_BYTES))
+    format!(
+        "{own} {shared}{CONTACTS_FOLLOW}{}",
+        join(&contacts, OWN_BYTES)
+    )
 }
 
 fn digits(text: &str) -> String {
@@ -64,12 +72,16 @@ fn digits(text: &str) -> String {
 
 /// A phone number without the zeros that are dialled before it at home, or before its country.
 pub(super) fn phone_digits(text: &str) -> String {
-    digits(&text.replace("(0)", "")).trim_start_matches('0').to_owned()
+    digits(&text.replace("(0)", ""))
+        .trim_start_matches('0')
+        .to_owned()
 }
 
 /// The value of the column `sort_name`. As bytes, it sorts alike in every database and locale.
 pub(crate) fn sort_name(runner: &Participant) -> Bytes {
-    let names = [&runner.last_name, &runner.first_name].into_iter().flatten();
+    let names = [&runner.last_name, &runner.first_name]
+        .into_iter()
+        .flatten();
     let names = names.map(|name| words(beginning(name, SHARED_BYTES)).join(" "));
     match Vec::from_iter(names).join("\t") {
         // Those without a name come last.

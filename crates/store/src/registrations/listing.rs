@@ -36,6 +36,7 @@ pub struct Listing {
     pub cancelled: Option<bool>,
     /// Only those with a warning.
     pub warned: bool,
+    pub lacks_bib: bool,
     pub sort: Sort,
 }
 
@@ -102,8 +103,14 @@ impl Store {
         places.truncate(self.portion(&orders_of(&places)).await?);
         let last = places.last().filter(|_| places.len() < found);
         let next = last.map(|last| match listing.sort {
-            Sort::Newest => PageCursor { order: last.order.0, position: last.position },
-            _ => PageCursor { order: Uuid::nil(), position: skipped + places.len() as i64 },
+            Sort::Newest => PageCursor {
+                order: last.order.0,
+                position: last.position,
+            },
+            _ => PageCursor {
+                order: Uuid::nil(),
+                position: skipped + places.len() as i64,
+            },
         });
         Ok((self.entrants(&places).await?, next))
     }
@@ -144,7 +151,7 @@ impl Sort {
 }
 
 impl Listing {
-    fn narrow(&self, select: Query) -> Query {
+    pub(super) fn narrow(&self, select: Query) -> Query {
         let mut query = self.selection.apply(select, "participants", "position");
         if let Some(text) = &self.text {
             query = self.matching(query, &fold(text));
@@ -152,6 +159,11 @@ impl Listing {
         if let Some(cancelled) = self.cancelled {
             let and = if cancelled { "AND" } else { "AND NOT" };
             query = query.push(and).push(CANCELLED);
+        }
+        if self.lacks_bib {
+            query = query.push(&format!(
+                "AND NOT EXISTS (SELECT 1 FROM valid_bibs WHERE {IS_THEIRS})"
+            ));
         }
         if self.warned {
             query = query.push("AND").push(WARNED);
@@ -171,7 +183,10 @@ impl Listing {
                 let bib = word.trim_start_matches(['#', '0']).to_ascii_uppercase();
                 query = query
                     .push("OR participants.registration_id IN")
-                    .with("(SELECT registration_id FROM valid_bibs own WHERE own.bib =", bib)
+                    .with(
+                        "(SELECT registration_id FROM valid_bibs own WHERE own.bib =",
+                        bib,
+                    )
                     .push(")");
             }
             query = query.push(")");
@@ -184,7 +199,10 @@ impl Listing {
     }
 
     fn pattern(&self, word: &str) -> String {
-        let escaped = word.replace('!', "!!").replace('%', "!%").replace('_', "!_");
+        let escaped = word
+            .replace('!', "!!")
+            .replace('%', "!%")
+            .replace('_', "!_");
         match self.hides_contacts {
             true => format!("%{escaped}%{CONTACTS_FOLLOW}%"),
             false => format!("%{escaped}%"),

@@ -91,7 +91,10 @@ impl Store {
 }
 
 /// Orders as the session's transaction sees them.
-pub(super) async fn read_orders(session: &mut Session, ids: &[OrderId]) -> Result<Vec<StoredOrder>> {
+pub(super) async fn read_orders(
+    session: &mut Session,
+    ids: &[OrderId],
+) -> Result<Vec<StoredOrder>> {
     Ok(without_erased(read_with_erased(session, ids).await?))
 }
 

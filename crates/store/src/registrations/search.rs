@@ -118,7 +118,12 @@ impl Store {
             for table in ["participants", "departures"] {
                 let select = Query::new(format!("SELECT registration_id FROM {table}"))
                     .with_list("WHERE registration_id IN", ids.to_vec());
-                known.extend(self.db.fetch(select).await?.column::<String>("registration_id")?);
+                known.extend(
+                    self.db
+                        .fetch(select)
+                        .await?
+                        .column::<String>("registration_id")?,
+                );
             }
         }
         Ok(known)
@@ -189,7 +194,10 @@ impl FromStr for PageCursor {
     fn from_str(text: &str) -> Result<Self, Self::Err> {
         let read = |(order, position): (&str, &str)| {
             let position: i32 = position.parse().ok()?;
-            Some(Self { order: order.parse().ok()?, position: position.into() })
+            Some(Self {
+                order: order.parse().ok()?,
+                position: position.into(),
+            })
         };
         (text.split_once('.').and_then(read)).ok_or("expected a place from an earlier page")
     }

@@ -22,7 +22,8 @@ impl Store {
     /// Writes nothing if the table has just these rows already.
     #[doc(hidden)]
     pub async fn publish_ticket_races(&self, mut wanted: Vec<TicketRace>) -> Result<()> {
-        let select = "SELECT edition, ticket, race, age_group, born_after, born_by FROM ticket_races";
+        let select =
+            "SELECT edition, ticket, race, age_group, born_after, born_by FROM ticket_races";
         let mut stored = self.db.fetch(select).await?.read(|row| {
             Ok(from_row!(row => TicketRace { edition, ticket, race, age_group, born_after, born_by }))
         })?;

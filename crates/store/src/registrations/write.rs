@@ -10,9 +10,9 @@ use uuid::Uuid;
 
 use super::cancellations::{follow_provider, remove_participants};
 use super::contents::Contents;
+use super::corrections;
 use super::histories::{self, Assembly};
 use super::news::{Announcer, NewVersion, announce_versions};
-use super::corrections;
 use crate::db::{Insert, LIST, Query, Session};
 use crate::{Entry, OrderId, Result};
 
@@ -164,7 +164,10 @@ pub(super) fn order_rows(candidates: &[Candidate<'_>]) -> Insert {
             ("edition", (&order.edition).into()),
             ("assembled", assembly.is_some().into()),
             ("refunded", assembly.and_then(|it| it.refunded).into()),
-            ("cancelled_at", assembly.and_then(|it| it.cancelled_at).into()),
+            (
+                "cancelled_at",
+                assembly.and_then(|it| it.cancelled_at).into(),
+            ),
         ]);
     }
     rows

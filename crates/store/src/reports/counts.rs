@@ -68,7 +68,8 @@ impl Store {
         selection: &Selection,
     ) -> Result<Vec<Count>> {
         let keys = ["label", "value"];
-        self.count_by(&keys, &[ANSWERS], Some(labels), selection).await
+        self.count_by(&keys, &[ANSWERS], Some(labels), selection)
+            .await
     }
 
     /// The keys are the edition and the ticket's name.
@@ -76,7 +77,8 @@ impl Store {
     pub async fn ticket_counts(&self, selection: &Selection) -> Result<Vec<Count>> {
         let tickets = "AND kind = 'ticket' JOIN orders ON orders.id = participants.order_id";
         let keys = ["substr(edition, 1, 256)", "name"];
-        self.count_by(&keys, &[PRODUCTS, tickets], None, selection).await
+        self.count_by(&keys, &[PRODUCTS, tickets], None, selection)
+            .await
     }
 
     async fn count_by(

@@ -160,7 +160,9 @@ fn from_html(value: Value) -> Value {
 
 /// One list of what is in the value's lists and tables. PHP sends many a list as a table.
 fn flatten(value: Value) -> Value {
-    contents(&value).flat_map(|inner| contents(&inner)).collect()
+    contents(&value)
+        .flat_map(|inner| contents(&inner))
+        .collect()
 }
 
 /// A list's items or a table's values. Any other value has none.

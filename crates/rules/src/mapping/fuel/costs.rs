@@ -39,8 +39,9 @@ pub(super) fn filter(
             meter.times(2, text.len())?;
             meter.times(text.matches(['[', '{', ',', ':']).count(), 2 * ALLOCATION)
         }
-        "flatten" => contents(subject)
-            .try_for_each(|inner| meter.times(1 + contents(&inner).count(), ITEM)),
+        "flatten" => {
+            contents(subject).try_for_each(|inner| meter.times(1 + contents(&inner).count(), ITEM))
+        }
         "sum" => meter.walk(subject, VISIT).map(drop),
         "map" => for_each_item(meter, subject, arguments),
         "select" | "reject" | "selectattr" | "rejectattr" => {

@@ -1,6 +1,8 @@
 //! `baton preview`
 
-use std::path::PathBuf;
+mod order;
+
+use std::path::{Path, PathBuf};
 
 use baton_queue::Envelope;
 use baton_rules::{Endpoint, Preview, Reveal};
@@ -14,17 +16,18 @@ use crate::output::{printable, say, warn};
 #[derive(clap::Args)]
 #[command(group = clap::ArgGroup::new("input").required(true).args(["event", "body"]))]
 #[command(after_help = "Examples:
+  baton preview shop --body order.json -H 'X-WC-Webhook-Topic: order.updated'
   baton preview crm 019b3c7e-5a10-7c32-9d41-6f0e8a2b1c55
   baton preview crm --body order.json --source marathons")]
 pub struct Args {
-    /// The destination's name in the configuration
-    destination: String,
+    /// A destination, to see what it would be sent; or a source, to see the order that it gives
+    name: Option<String>,
     /// A stored event: Baton's id, or the provider's
     event: Option<String>,
     /// A body to try instead; - reads standard input
     #[arg(long, value_name = "FILE")]
     body: Option<PathBuf>,
-    /// The body's source, where the destination has several
+    /// The body's source, where there are several
     #[arg(long, requires = "body")]
     source: Option<String>,
     /// One of the body's headers; may be repeated
@@ -41,9 +44,33 @@ pub struct Args {
     reveal: bool,
 }
 
-/// Positive if the destination would get anything.
+impl Args {
+    fn request(&self, source: &str, body: &Path) -> anyhow::Result<Envelope> {
+        let headers = self.headers.iter().map(|(name, value)| (name, value));
+        let target = format!("/hooks/{source}");
+        Ok(Envelope::new(
+            source,
+            &target,
+            headers.collect(),
+            request::body(body)?.into(),
+        ))
+    }
+}
+
+/// Positive if the request would change the start list, or the destination would get anything.
 pub(super) async fn run(file: &ConfigFile, args: Args) -> anyhow::Result<Verdict> {
-    let name = &args.destination;
+    let config = &file.config;
+    match args.name.clone() {
+        Some(name)
+            if config.destinations.contains_key(&name) || !config.sources.contains_key(&name) =>
+        {
+            for_destination(file, &name, args).await
+        }
+        source => order::run(file, source.or(args.source.clone()), args).await,
+    }
+}
+
+async fn for_destination(file: &ConfigFile, name: &String, args: Args) -> anyhow::Result<Verdict> {
     let mut resolver = file.resolver();
     let (rules, endpoint) = file.resolve_with(&mut resolver, |config, resolver| {
         let endpoint = Endpoint::new(name, config.destination(name, resolver)?, resolver);
@@ -56,11 +83,11 @@ pub(super) async fn run(file: &ConfigFile, args: Args) -> anyhow::Result<Verdict
     let preview = match &args.body {
         // The caller's own file reveals nothing that is stored, so this needs no database.
         Some(path) => {
-            let source = args.source.map_or_else(|| only_source(file, name), Ok)?;
-            let headers = args.headers.iter().map(|(name, value)| (name, value));
-            let target = format!("/hooks/{source}");
-            let body = request::body(path)?.into();
-            let envelope = Envelope::new(&source, &target, headers.collect(), body);
+            let source = args
+                .source
+                .clone()
+                .map_or_else(|| only_source(file, name), Ok)?;
+            let envelope = args.request(&source, path)?;
             rules.preview(destination, None, envelope, Reveal::Yes)
         }
         None => {
