@@ -11,20 +11,24 @@ const SOUND_LENGTH: usize = 16;
 
 #[derive(Debug, Clone, PartialEq, Deserialize)]
 #[serde(default, deny_unknown_fields)]
-pub struct ConsoleConfig {
+#[non_exhaustive]
+pub struct ConsoleSection {
     pub listen: SocketAddr,
     /// Sees and does everything. Without it there is no console.
     pub admin_token: Option<Secret>,
     /// Sees and exports, and changes nothing.
     pub read_token: Option<Secret>,
+    /// Sees the start list, without contact details, birth dates or answers.
+    pub volunteer_token: Option<Secret>,
 }
 
-impl Default for ConsoleConfig {
+impl Default for ConsoleSection {
     fn default() -> Self {
         Self {
             listen: (Ipv4Addr::LOCALHOST, 8081).into(),
             admin_token: None,
             read_token: None,
+            volunteer_token: None,
         }
     }
 }
@@ -33,12 +37,15 @@ impl Default for ConsoleConfig {
 pub struct Tokens {
     pub(crate) admin: SecretString,
     pub(crate) read: Option<SecretString>,
+    pub(crate) volunteer: Option<SecretString>,
 }
 
-impl ConsoleConfig {
+impl ConsoleSection {
     pub fn resolve(&self, resolver: &mut Resolver) -> Option<Tokens> {
         let read =
             (self.read_token.as_ref()).map(|read| token("console.read_token", read, resolver));
+        let volunteer = (self.volunteer_token.as_ref())
+            .map(|volunteer| token("console.volunteer_token", volunteer, resolver));
         let admin = match &self.admin_token {
             Some(admin) => token("console.admin_token", admin, resolver),
             None => resolver.refuse(
@@ -51,7 +58,19 @@ impl ConsoleConfig {
         if read.as_ref().map(ExposeSecret::expose_secret) == Some(admin.expose_secret()) {
             return resolver.refuse("console.read_token", "must differ from `admin_token`");
         }
-        Some(Tokens { admin, read })
+        let volunteer = optional(volunteer)?;
+        let mut others = std::iter::once(&admin).chain(&read);
+        if let Some(volunteer) = &volunteer
+            && others.any(|other| other.expose_secret() == volunteer.expose_secret())
+        {
+            let why = "must differ from `admin_token` and `read_token`";
+            return resolver.refuse("console.volunteer_token", why);
+        }
+        Some(Tokens {
+            admin,
+            read,
+            volunteer,
+        })
     }
 }
 
@@ -62,9 +81,8 @@ fn token(key: &str, secret: &Secret, resolver: &mut Resolver) -> Option<SecretSt
 
 impl Tokens {
     pub fn caution(&self) -> Option<&'static str> {
-        let mut tokens = std::iter::once(&self.admin).chain(&self.read);
-        tokens
-            .any(|token| token.expose_secret().len() < SOUND_LENGTH)
+        self.by_role()
+            .any(|(_, token)| token.expose_secret().len() < SOUND_LENGTH)
             .then_some(
                 "a console token is short enough to guess; make one with `openssl rand -hex 24`",
             )

@@ -5,7 +5,8 @@ use std::collections::BTreeSet;
 use std::sync::Arc;
 use std::time::Duration;
 
-use baton_store::{RaceChoices, Store, StoreError};
+use baton_operations::{Choices, Error, Operations};
+use baton_rules::Rules;
 use tokio::sync::Mutex;
 use tokio::time::Instant;
 
@@ -16,7 +17,7 @@ const REUSE: u32 = 30;
 const DUPLICATES: usize = 10_000;
 
 pub(crate) struct Facets {
-    pub choices: RaceChoices,
+    pub choices: Choices,
     /// The duplicate keys that several participants share.
     pub duplicates: BTreeSet<i64>,
 }
@@ -26,6 +27,8 @@ pub(crate) struct FacetsCache(Arc<Mutex<Option<Cached>>>);
 
 struct Cached {
     facets: Arc<Facets>,
+    /// The menus depend on its `[races]`, which a reload can change.
+    rules: Arc<Rules>,
     took: Duration,
     renew_at: Instant,
 }
@@ -33,19 +36,28 @@ struct Cached {
 impl FacetsCache {
     /// Only the first page waits for slow facets. Later pages get the cached ones at once, while
     /// stale ones are renewed in the background.
-    pub async fn get(&self, store: &Store) -> Result<Arc<Facets>, StoreError> {
+    pub async fn get(&self, ops: &Operations, rules: Arc<Rules>) -> Result<Arc<Facets>, Error> {
         let mut slot = self.0.lock().await;
+        slot.take_if(|cached| !Arc::ptr_eq(&cached.rules, &rules));
         let Some(cached) = slot.as_mut().filter(|cached| cached.took > QUICK) else {
-            return Ok(slot.insert(load(store).await?).facets.clone());
+            return Ok(slot.insert(load(ops, rules).await?).facets.clone());
         };
         if cached.renew_at <= Instant::now() {
             cached.renew_at = Instant::now() + cached.took * REUSE;
             let cache = self.clone();
-            let store = store.clone();
+            let ops = ops.clone();
+            let stale = cached.facets.clone();
             tokio::spawn(async move {
                 // An error is ignored here, since the page's own queries will report it.
-                if let Ok(fresh) = load(&store).await {
-                    *cache.0.lock().await = Some(fresh);
+                if let Ok(fresh) = load(&ops, rules).await {
+                    // After a change or a reload meanwhile, these are out of date already.
+                    let mut slot = cache.0.lock().await;
+                    if slot
+                        .as_ref()
+                        .is_some_and(|it| Arc::ptr_eq(&it.facets, &stale))
+                    {
+                        *slot = Some(fresh);
+                    }
                 }
             });
         }
@@ -58,15 +70,16 @@ impl FacetsCache {
     }
 }
 
-async fn load(store: &Store) -> Result<Cached, StoreError> {
+async fn load(ops: &Operations, rules: Arc<Rules>) -> Result<Cached, Error> {
     let started = Instant::now();
     let facets = Arc::new(Facets {
-        choices: store.race_choices().await?,
-        duplicates: store.shared_duplicate_keys(DUPLICATES).await?,
+        choices: ops.choices(&rules.races).await?,
+        duplicates: ops.store.shared_duplicate_keys(DUPLICATES).await?,
     });
     let took = started.elapsed();
     Ok(Cached {
         facets,
+        rules,
         took,
         renew_at: Instant::now() + took * REUSE,
     })

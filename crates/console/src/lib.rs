@@ -27,7 +27,7 @@ use tokio::sync::Semaphore;
 use tokio_util::sync::CancellationToken;
 
 pub use compat::*;
-pub use config::{ConsoleConfig, Tokens};
+pub use config::{ConsoleSection, Tokens};
 
 use params::Params;
 use problem::Problem;
@@ -49,8 +49,8 @@ pub struct Console {
     refusals: Check,
     guesses: access::Guesses,
     facets: facets::FacetsCache,
-    /// Limits the replays, retries and erasures that run at once, since each keeps the database
-    /// busy.
+    /// Limits the replays, retries, imports and erasures that run at once, since each keeps the
+    /// database busy.
     bulk_work: Arc<Semaphore>,
     draining: CancellationToken,
 }

@@ -3,7 +3,8 @@
 use std::fmt::Display;
 use std::str::FromStr;
 
-use baton_store::{DeliveryFilter, EventFilter, RaceFilter, Search};
+use baton_operations::{ListRequest, Period};
+use baton_store::{DeliveryFilter, EventFilter, RaceFilter};
 use jiff::Timestamp;
 
 use crate::Problem;
@@ -14,10 +15,20 @@ pub(crate) struct Params(Vec<(String, String)>);
 
 impl Params {
     pub fn parse(encoded: &[u8]) -> Self {
+        Self::new(form_urlencoded::parse(encoded).into_owned())
+    }
+
+    pub fn new(fields: impl IntoIterator<Item = (String, String)>) -> Self {
         // PostgreSQL refuses NUL, so Baton stores U+FFFD in its place, and must search for that.
-        let fields = form_urlencoded::parse(encoded)
-            .map(|(name, value)| (name.into_owned(), value.trim().replace('\0', "\u{fffd}")));
+        let clean = |(name, value): (_, String)| (name, value.trim().replace('\0', "\u{fffd}"));
+        let fields = fields.into_iter().map(clean);
         Self(fields.filter(|(_, value)| !value.is_empty()).collect())
+    }
+
+    /// The fields whose names start with `prefix`, by the rest of their names.
+    pub fn under<'a>(&'a self, prefix: &'a str) -> impl Iterator<Item = (&'a str, &'a str)> {
+        (self.0.iter())
+            .filter_map(move |(name, value)| Some((name.strip_prefix(prefix)?, &**value)))
     }
 
     pub fn all<'a>(&'a self, name: &str) -> impl Iterator<Item = &'a str> {
@@ -103,11 +114,20 @@ impl Params {
         }
     }
 
-    pub fn search(&self) -> Result<Search, Problem> {
-        Ok(Search {
+    pub fn search(&self) -> Result<ListRequest, Problem> {
+        Ok(ListRequest {
             text: self.owned("q"),
-            scope: self.race_filter(),
+            filter: self.race_filter(),
             cancelled: self.get("cancelled")?,
+            warned: self.flag("warnings")?,
+            sort: self.get("sort")?.unwrap_or_default(),
+        })
+    }
+
+    pub fn period(&self) -> Result<Period, Problem> {
+        Ok(Period {
+            from: self.get("from")?,
+            to: self.get("to")?,
         })
     }
 
@@ -145,6 +165,14 @@ pub(crate) fn path_id<Id: FromStr>(text: &str) -> Result<Id, Problem> {
 
 /// The fields that `race_filter`, `search`, `events` and `deliveries` read.
 pub(crate) const RACE_FILTER: &[&str] = &["race", "race_event", "edition"];
-pub(crate) const SEARCH: &[&str] = &["q", "race", "race_event", "edition", "cancelled"];
+pub(crate) const SEARCH: &[&str] = &[
+    "q",
+    "race",
+    "race_event",
+    "edition",
+    "cancelled",
+    "warnings",
+    "sort",
+];
 pub(crate) const EVENTS: &[&str] = &["source", "type", "provider_id", "status", "since", "until"];
 pub(crate) const DELIVERIES: &[&str] = &["destination", "status", "event_id"];

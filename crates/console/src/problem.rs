@@ -11,6 +11,8 @@ use baton_operations::export::ExportError;
 use baton_rules::ErasureError;
 use baton_store::StoreError;
 
+use crate::access::{FILE_BYTES, IMPORT, START_LIST};
+
 #[derive(Debug, Clone, thiserror::Error)]
 pub(crate) enum Problem {
     #[error("{0}")]
@@ -23,6 +25,12 @@ pub(crate) enum Problem {
     Guessing(Duration),
     #[error("The read-only token cannot do this. Sign in with the admin token.")]
     ReadOnly,
+    #[error("The volunteers' token opens the start list, and nothing else.")]
+    StartListOnly,
+    #[error("{0}")]
+    Conflict(String),
+    #[error("The file is larger than {} MiB, so nothing was imported. Split it, or save it without pictures.", FILE_BYTES >> 20)]
+    FileTooLarge,
     #[error("This form did not come from your present session. Reload its page and try again.")]
     Forged,
     #[error("There is nothing at this address. Check the link.")]
@@ -54,6 +62,8 @@ pub(crate) struct Error {
 struct ProblemPage<'a> {
     title: &'a str,
     message: String,
+    /// The path and the words of the link that leads on.
+    onward: (&'a str, &'a str),
 }
 
 impl Problem {
@@ -63,6 +73,9 @@ impl Problem {
             Self::NoToken | Self::WrongToken => (StatusCode::UNAUTHORIZED, "unauthorized"),
             Self::Guessing(_) => (StatusCode::TOO_MANY_REQUESTS, "too_many_guesses"),
             Self::ReadOnly => (StatusCode::FORBIDDEN, "read_only"),
+            Self::StartListOnly => (StatusCode::FORBIDDEN, "start_list_only"),
+            Self::Conflict(_) => (StatusCode::CONFLICT, "conflict"),
+            Self::FileTooLarge => (StatusCode::PAYLOAD_TOO_LARGE, "too_large"),
             Self::Forged => (StatusCode::FORBIDDEN, "forged_form"),
             Self::NotFound => (StatusCode::NOT_FOUND, "not_found"),
             Self::StaleCursor => (StatusCode::GONE, "stale_cursor"),
@@ -72,6 +85,11 @@ impl Problem {
         }
     }
 
+    /// Whether it is about what was typed, so that the form is worth showing again.
+    fn is_refusal(&self) -> bool {
+        matches!(self, Self::Unclear(_) | Self::Conflict(_))
+    }
+
     pub fn render(&self, as_json: bool) -> Response {
         let (status, error) = self.kind();
         let message = self.to_string();
@@ -79,7 +97,17 @@ impl Problem {
             (status, Json(Error { error, message })).into_response()
         } else {
             let title = status.canonical_reason().unwrap_or_default();
-            let page = ProblemPage { title, message }.render();
+            let onward = match self {
+                Self::StartListOnly => (START_LIST, "Go to the start list"),
+                Self::FileTooLarge => (IMPORT, "Choose another file"),
+                _ => ("/", "Go to the overview"),
+            };
+            let page = ProblemPage {
+                title,
+                message,
+                onward,
+            }
+            .render();
             (status, Html(page.unwrap_or_default())).into_response()
         };
         let extra = match self {
@@ -116,6 +144,10 @@ impl From<OperationError> for Problem {
             OperationError::Forbidden => Self::ReadOnly,
             OperationError::NotFound(_) => Self::NotFound,
             OperationError::NotResent(why) => Self::Unclear(format!("Nothing was resent: {why}.")),
+            OperationError::Unclear(why)
+            | OperationError::DateOrder(why)
+            | OperationError::NoNames(why) => Self::Unclear(sentence(&why)),
+            OperationError::Conflict(why) => Self::Conflict(sentence(&why)),
             OperationError::StaleCursor => Self::StaleCursor,
             OperationError::Store(cause) | OperationError::Unrecorded(cause) => cause.into(),
             OperationError::Export(cause) => cause.into(),
@@ -123,6 +155,24 @@ impl From<OperationError> for Problem {
             other => Self::Failed(format!("Cannot do this: {other}.")),
         }
     }
+}
+
+/// Separates a refusal of what was typed, which the page shows itself, from any other failure.
+pub(crate) fn refusal<T>(
+    result: Result<T, impl Into<Problem>>,
+) -> Result<Result<T, Problem>, Problem> {
+    match result.map_err(Into::into) {
+        Err(problem) if !problem.is_refusal() => Err(problem),
+        other => Ok(other),
+    }
+}
+
+/// An operation's reason starts in lower case and has no full stop.
+pub(crate) fn sentence(text: &str) -> String {
+    let mut letters = text.chars();
+    let first = letters.next().into_iter().flat_map(char::to_uppercase);
+    let stop = if text.ends_with(['.', '?']) { "" } else { "." };
+    first.chain(letters).chain(stop.chars()).collect()
 }
 
 impl From<ExportError> for Problem {

@@ -9,10 +9,10 @@ use axum::middleware::{Next, from_fn, from_fn_with_state};
 use axum::response::Response;
 use axum::routing::{get, post};
 
-use crate::access::{guard, sign_in};
+use crate::access::{IMPORT, START_LIST, guard, sign_in};
 use crate::pages::{
-    audit, deliveries, delivery, erase, event, events, exports, kept, order, overview, refusals,
-    registrations, resend, summary,
+    add, audit, bibs, corrections, deliveries, delivery, duplicates, erase, event, events, exports,
+    import, kept, order, overview, refusals, registrations, resend, summary,
 };
 use crate::{Console, Problem, api};
 
@@ -30,8 +30,20 @@ pub(crate) fn router(console: Arc<Console>) -> Router {
     let guarded = Router::new()
         .route("/", get(overview::page))
         .route("/problems/dismiss", post(overview::dismiss))
-        .route("/registrations", get(registrations::page))
-        .route("/registrations/duplicates", get(registrations::duplicates))
+        .route(START_LIST, get(registrations::page))
+        .route("/registrations/duplicates", get(duplicates::page))
+        .route("/registrations/add", get(add::page).post(add::save))
+        .route("/registrations/bibs", post(bibs::assign))
+        .route(IMPORT, get(import::page).post(import::send))
+        .route(
+            "/participants/{id}/{change}",
+            get(corrections::page).post(corrections::save),
+        )
+        .route("/participants/{id}/undo", post(corrections::undo))
+        .route(
+            "/participants/{id}/erase",
+            get(erase::ask_for_one).post(erase::confirm_one),
+        )
         .route("/summary", get(summary::page))
         .route("/orders/{id}", get(order::page))
         .route("/orders/{id}/cancel", post(order::cancel))

@@ -13,7 +13,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use anyhow::Context;
-use baton_console::ConsoleConfig;
+use baton_console::ConsoleSection;
 use baton_ingress::{IngressSection, IngressSettings, Source, SourceSection};
 use baton_queue::{EncryptionConfig, Keyring, Queue, QueueConfig, QueueSettings};
 use baton_rules::{
@@ -37,7 +37,7 @@ pub struct Config {
     /// Where the embedded queue, ledger and key are kept.
     pub data_dir: Option<PathBuf>,
     pub ingress: IngressSection,
-    pub console: ConsoleConfig,
+    pub console: ConsoleSection,
     pub ops: OpsSection,
     pub queue: QueueConfig,
     pub dedupe: DedupeSection,

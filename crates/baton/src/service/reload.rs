@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use arc_swap::ArcSwap;
-use baton_console::{ConsoleConfig, Tokens};
+use baton_console::Tokens;
 use baton_ingress::IngressSettings;
 use baton_queue::{Refusals, RejectedConfig};
 use baton_rules::Rules;
@@ -174,17 +174,17 @@ impl Reloader {
 fn fixed_part(config: &Config) -> Config {
     let mut ingress = config.ingress.clone();
     ingress.tls = None;
+    let mut console = config.console.clone();
+    // Only whether there is a token is fixed, since that decides whether there is a console.
+    console.admin_token = console.admin_token.map(|_| Secret::Env(String::new()));
+    console.read_token = None;
+    console.volunteer_token = None;
     Config {
         sources: Default::default(),
         encryption: Default::default(),
         destinations: Default::default(),
         lookups: Default::default(),
-        console: ConsoleConfig {
-            // Only whether there is a token is fixed, since that decides whether there is a console.
-            admin_token: (config.console.admin_token.as_ref()).map(|_| Secret::Env(String::new())),
-            read_token: None,
-            ..config.console.clone()
-        },
+        console,
         ingress,
         ..config.clone()
     }

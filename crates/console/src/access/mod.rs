@@ -1,14 +1,14 @@
 //! Who may see and do what. Every route but the sign-in page and the assets is behind [`guard`].
 
+mod forms;
 mod guesses;
 mod session;
 pub(crate) mod sign_in;
 
 use std::net::{IpAddr, SocketAddr};
 use std::sync::Arc;
-use std::time::Duration;
 
-use axum::body::Body;
+use axum::body::{Body, Bytes};
 use axum::extract::{ConnectInfo, FromRequestParts, State};
 use axum::http::request::Parts;
 use axum::http::{HeaderMap, Method, header};
@@ -21,6 +21,7 @@ use secrecy::{ExposeSecret, SecretString};
 use sha2::{Digest, Sha256};
 use subtle::ConstantTimeEq;
 
+pub(crate) use forms::FILE_BYTES;
 pub(crate) use guesses::Guesses;
 use guesses::Token;
 use session::Session;
@@ -29,8 +30,10 @@ use crate::facets::Facets;
 use crate::params::path_id;
 use crate::{Console, Params, Problem, Tokens};
 
-const FORM_BYTES: usize = 64 << 10;
-const FORM_TIMEOUT: Duration = Duration::from_secs(15);
+pub(crate) const START_LIST: &str = "/registrations";
+/// The one route whose form may be large and hold a file.
+pub(crate) const IMPORT: &str = "/registrations/import";
+const SIGN_OUT: &str = "/sign-out";
 
 /// A request that has passed [`guard`]. A handler takes it as an argument.
 #[derive(Clone)]
@@ -38,6 +41,10 @@ pub(crate) struct Request {
     pub console: Arc<Console>,
     /// The query, or the form of a POST.
     pub params: Params,
+    /// Whether it is a GET without a query, not even one of empty fields.
+    pub is_bare: bool,
+    /// The file that came with the form of [`IMPORT`].
+    pub file: Option<Bytes>,
     /// The operations, on behalf of whoever sent the request.
     pub ops: Operations,
     /// None if the request came with a bearer token.
@@ -50,6 +57,15 @@ impl Request {
         self.session
             .as_ref()
             .map_or_else(String::new, Session::csrf)
+    }
+
+    /// Proves that the console itself wrote `text` for this session. None without a session.
+    pub fn seal(&self, text: &str) -> Option<String> {
+        self.session.as_ref()?.seal(text)
+    }
+
+    pub fn is_sealed(&self, text: &str, seal: &str) -> bool {
+        self.seal(text).is_some_and(|right| same(&right, seal))
     }
 
     pub fn store(&self) -> &Store {
@@ -70,7 +86,7 @@ impl Request {
     }
 
     pub async fn facets(&self) -> Result<Arc<Facets>, Problem> {
-        Ok(self.console.facets.get(self.store()).await?)
+        Ok(self.console.facets.get(&self.ops, self.rules()).await?)
     }
 
     /// The event with this id, and as much of its payload as the request asks for.
@@ -90,7 +106,11 @@ impl Request {
 /// `name` is "bearer" for a program, and else what was given at sign-in, which may be nothing.
 fn caller(name: &str, role: Role, peer: IpAddr) -> Caller {
     let name = if name.is_empty() { "console" } else { name };
-    let token = if role == Role::Admin { "admin" } else { "read" };
+    let token = match role {
+        Role::Admin => "admin",
+        Role::Viewer => "read",
+        Role::Volunteer => "volunteer",
+    };
     let name = format!("{name} ({token} token, {peer})");
     Caller { name, role }
 }
@@ -130,24 +150,37 @@ pub(crate) async fn guard(
         let query = back.map_or_else(Params::default, |back| Params::default().with("next", back));
         return Ok(Redirect::to(&query.link("/sign-in")).into_response());
     };
-    let params = if reads {
-        Params::parse(parts.uri.query().unwrap_or_default().as_bytes())
+    let path = parts.uri.path();
+    if caller.role == Role::Volunteer && !is_open_to_volunteers(reads, path) {
+        return Err(Problem::StartListOnly);
+    }
+    let query = parts.uri.query().unwrap_or_default();
+    let (params, file) = if reads {
+        (Params::parse(query.as_bytes()), None)
     } else {
-        let params = form(&parts.headers, body).await?;
+        let (params, file) = if path == IMPORT && caller.role == Role::Admin {
+            forms::read_with_file(&parts.headers, body).await?
+        } else if path == IMPORT {
+            return Err(Problem::ReadOnly);
+        } else {
+            (forms::read(&parts.headers, body).await?, None)
+        };
         if let Some(session) = &session
             && !same(&session.csrf(), params.text("csrf"))
         {
             return Err(Problem::Forged);
         }
-        if parts.uri.path() != "/sign-out" {
+        if path != SIGN_OUT {
             caller.require(Role::Admin)?;
         }
-        params
+        (params, file)
     };
     let store = console.parts.store.clone();
     parts.extensions.insert(Request {
         console,
         params,
+        is_bare: reads && query.is_empty(),
+        file,
         ops: Operations { store, caller },
         session,
     });
@@ -164,26 +197,9 @@ fn bearer(headers: &HeaderMap) -> Option<&[u8]> {
         .then(|| token.trim_ascii())
 }
 
-/// Reads a form, unless the browser says that another origin sent it. The cookie's `SameSite` is
-/// not enough, since it lets in other ports of the same host.
-async fn form(headers: &HeaderMap, body: Body) -> Result<Params, Problem> {
-    let text = |name: &str| Some(headers.get(name)?.to_str().unwrap_or_default());
-    let own = match (text("sec-fetch-site"), text("origin")) {
-        (Some(site), _) => site == "same-origin" || site == "none",
-        (None, Some(origin)) => (origin.split_once("://")).is_some_and(|(_, host)| {
-            [text("host"), text("x-forwarded-host")].contains(&Some(host))
-        }),
-        (None, None) => true,
-    };
-    if !own {
-        return Err(Problem::Forged);
-    }
-    match tokio::time::timeout(FORM_TIMEOUT, axum::body::to_bytes(body, FORM_BYTES)).await {
-        Ok(Ok(bytes)) => Ok(Params::parse(&bytes)),
-        _ => Err(Problem::Unclear(
-            "The form is too large, or came too slowly.".into(),
-        )),
-    }
+/// A list of what is allowed, so that a new route is closed to volunteers until it is named here.
+fn is_open_to_volunteers(reads: bool, path: &str) -> bool {
+    path == if reads { START_LIST } else { SIGN_OUT }
 }
 
 impl Console {
@@ -202,9 +218,12 @@ impl Console {
 }
 
 impl Tokens {
-    fn by_role(&self) -> impl Iterator<Item = (Role, &SecretString)> {
+    pub(crate) fn by_role(&self) -> impl Iterator<Item = (Role, &SecretString)> {
         let read = self.read.iter().map(|token| (Role::Viewer, token));
-        std::iter::once((Role::Admin, &self.admin)).chain(read)
+        let volunteer = self.volunteer.iter().map(|token| (Role::Volunteer, token));
+        std::iter::once((Role::Admin, &self.admin))
+            .chain(read)
+            .chain(volunteer)
     }
 }
 

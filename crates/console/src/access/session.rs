@@ -75,6 +75,15 @@ impl Session {
         let hash = Sha256::new_with_prefix("csrf").chain_update(self.0);
         BASE64.encode(hash.finalize())
     }
+
+    pub fn seal(&self, text: &str) -> Option<String> {
+        // Under a key of its own, so that no seal is ever one of `keys`.
+        let key = Sha256::new_with_prefix("seal")
+            .chain_update(self.0)
+            .finalize();
+        let mac = Hmac::<Sha256>::new_from_slice(&key).ok()?;
+        Some(BASE64.encode(mac.chain_update(text).finalize().into_bytes()))
+    }
 }
 
 /// The `Set-Cookie` that starts a session, or ends one.

@@ -8,9 +8,10 @@ use axum::body::Body;
 use axum::extract::{ConnectInfo, RawQuery, State};
 use axum::http::{HeaderMap, header};
 use axum::response::{IntoResponse, Redirect, Response};
+use baton_operations::Role;
 
 use super::session::{Session, cookie};
-use super::{Request, caller, form};
+use super::{Request, START_LIST, caller, forms, is_open_to_volunteers};
 use crate::pages::{Answer, show};
 use crate::{Console, Params, Problem};
 
@@ -37,7 +38,7 @@ pub(crate) async fn enter(
     headers: HeaderMap,
     body: Body,
 ) -> Answer {
-    let params = form(&headers, body).await?;
+    let params = forms::read(&headers, body).await?;
     let peer = peer.ip().to_canonical();
     let role = match console.role_of(params.text("token").as_bytes(), peer) {
         Ok(role) => role,
@@ -56,7 +57,11 @@ pub(crate) async fn enter(
     let session = Session::open(&console, role, &name).await?;
     let actor = caller(&name, role, peer).name;
     console.parts.store.audit(&actor, "sign in", "").await?;
-    let next = own_page(params.text("next"));
+    let mut next = own_page(params.text("next"));
+    let path = next.split('?').next().unwrap_or_default();
+    if role == Role::Volunteer && !is_open_to_volunteers(true, path) {
+        next = START_LIST;
+    }
     Ok(go(next, cookie(Some(&session), &headers)))
 }
 

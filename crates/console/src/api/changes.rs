@@ -9,6 +9,7 @@ use utoipa::ToSchema;
 
 use super::ledger_shapes::{Delivery, Event};
 use super::registration_shapes::{Order, Participant};
+use super::registrations::shaped;
 use super::{Answer, limit};
 use crate::access::Request;
 use crate::{Params, Problem};
@@ -51,7 +52,7 @@ async fn pull_orders(request: &Request, what: &str) -> Result<(Pulled, Vec<Order
     let medical = params.flag("medical")?;
     let (cursor, limit) = position(params)?;
     let (pulled, orders) = ops.changed_orders(what, cursor, limit, medical).await?;
-    Ok((pulled, orders.iter().map(Order::new).collect()))
+    Ok((pulled, shaped(request, &orders).await?))
 }
 
 /// Pulls the participants of the orders that have changed.

@@ -2,13 +2,17 @@
 //! change when Baton's internal types do. They show all that they are given: the operations have
 //! already left out the medical answers, unless those were asked for.
 
-use baton_operations::runner::repeated;
+use baton_operations::runner::{race, repeated};
+use baton_operations::{Standings, Starter};
 use baton_registration as read;
 use baton_store::{Getter, ParticipantColumn, StoredOrder};
 use serde::{Serialize, Serializer};
 use utoipa::openapi::schema::SchemaType;
 use utoipa::openapi::{KnownFormat, Object, RefOr, Schema, SchemaFormat, Type};
 use utoipa::{PartialSchema, ToSchema};
+
+/// The one column that depends on the configuration, which the store does not know.
+const RACE: &str = "race";
 
 #[derive(Serialize, ToSchema)]
 pub(super) struct Order {
@@ -26,6 +30,11 @@ pub(super) struct Order {
     team_name: Option<String>,
     race_event: Option<String>,
     edition: Option<String>,
+    /// What the provider has paid back of `amount`.
+    refunded: Option<String>,
+    /// When the provider cancelled the order as a whole.
+    #[schema(format = DateTime)]
+    cancelled_at: Option<String>,
     pub participants: Vec<Participant>,
 }
 
@@ -46,6 +55,12 @@ struct Fields {
     #[serde(flatten, serialize_with = "by_column_name")]
     #[schema(ignore)]
     columns: Vec<Cell>,
+    /// Unique in its edition.
+    bib: Option<String>,
+    /// From the race's `age_groups`.
+    age_group: Option<String>,
+    /// The ticket's name as it was sold, or the race to which the office has moved them.
+    ticket: Option<String>,
     products: Vec<Product>,
     /// Without those that look medical, unless `medical=true`.
     answers: Vec<Choice>,
@@ -89,7 +104,13 @@ fn describe(column: &ParticipantColumn, participant: &mut Object) {
         Getter::Flag(_) => Object::with_type(Type::Boolean),
         _ => Object::with_type(SchemaType::from_iter([Type::String, Type::Null])),
     };
-    property.description = column.description.map(str::to_owned);
+    property.description = match column.name {
+        RACE => {
+            Some("The name of the configured race that takes the ticket, or else the ticket's.")
+        }
+        _ => column.description,
+    }
+    .map(str::to_owned);
     if let Getter::Date(_) = column.getter {
         property.format = Some(SchemaFormat::KnownFormat(KnownFormat::Date));
     }
@@ -131,9 +152,18 @@ fn text(value: Option<impl ToString>) -> Option<String> {
 }
 
 impl Order {
-    pub fn new(stored: &StoredOrder) -> Self {
+    /// `standings` must cover the order.
+    pub fn new(stored: &StoredOrder, standings: &Standings) -> Self {
+        let particulars = &standings.particulars;
         let order = &stored.order;
-        let runner = |runner| Participant::new(stored, runner);
+        let runner = |runner: &read::Participant| {
+            let standing = Standing {
+                race: standings.race(stored, runner),
+                bib: standings.bib(stored, runner),
+                age_group: standings.age_group(stored, runner),
+            };
+            Participant::new(stored, runner.clone(), standing)
+        };
         Self {
             id: stored.id.to_string(),
             source: stored.source.clone(),
@@ -146,17 +176,41 @@ impl Order {
             team_name: order.team_name.clone(),
             race_event: order.race_event.clone(),
             edition: order.edition.clone(),
-            participants: order.participants.iter().cloned().map(runner).collect(),
+            refunded: text(particulars.refunded.get(&stored.id)),
+            cancelled_at: text(particulars.cancelled_at.get(&stored.id)),
+            participants: order.participants.iter().map(runner).collect(),
         }
     }
 }
 
+struct Standing {
+    race: Option<String>,
+    bib: Option<String>,
+    age_group: Option<String>,
+}
+
+impl From<Starter> for Participant {
+    fn from(starter: Starter) -> Self {
+        let standing = Standing {
+            race: starter.race,
+            bib: starter.bib,
+            age_group: starter.age_group,
+        };
+        Self::new(
+            &starter.entrant.stored,
+            starter.entrant.participant,
+            standing,
+        )
+    }
+}
+
 impl Participant {
-    pub fn new(stored: &StoredOrder, runner: read::Participant) -> Self {
+    fn new(stored: &StoredOrder, runner: read::Participant, standing: Standing) -> Self {
         let registration_id = stored.registration_id(&runner);
         let cancelled_at = stored.cancelled.get(&registration_id);
         let order = &stored.order;
         let cell = |column: &ParticipantColumn| match column.getter {
+            _ if column.name == RACE => Cell::Text(standing.race.clone()),
             Getter::Id(get) => Cell::Text(Some(get(order, &runner))),
             Getter::Text(get) => Cell::Text(get(order, &runner)),
             Getter::OrderText(get) => Cell::Text(repeated(get(order))),
@@ -171,6 +225,9 @@ impl Participant {
             order_id: stored.id.to_string(),
             order_reference: order.reference.clone(),
             columns: ParticipantColumn::shown().map(cell).collect(),
+            bib: standing.bib,
+            age_group: standing.age_group,
+            ticket: race(&runner),
             products: runner.products.into_iter().map(Product::from).collect(),
             answers: runner.answers.into_iter().map(Choice::from).collect(),
         })

@@ -23,8 +23,7 @@ where
     T: Send + 'static,
     F: Future<Output = Result<T, Error>> + Send + 'static,
 {
-    const BUSY: &str =
-        "Two replays, retries, resends or erasures are still running. Try again when one is done.";
+    const BUSY: &str = "Two replays, retries, resends, imports or erasures are still running. Try again when one is done.";
     let permit = request.console.bulk_work.clone().try_acquire_owned();
     let permit = permit.map_err(|_| Problem::Busy(BUSY))?;
     let work = work(request.clone());

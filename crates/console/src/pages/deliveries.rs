@@ -5,7 +5,7 @@ use baton_operations::Sending;
 use baton_queue::EventId;
 use baton_store::{Delivery, DeliveryFilter, DeliveryId, DeliveryStatus, DestinationSummary};
 
-use super::wording::{Shown, tone};
+use super::wording::{Shown, counted, tone};
 use super::{Answer, Frame, ROWS, bulk, notice, older, show};
 use crate::Params;
 use crate::access::Request;
@@ -19,6 +19,7 @@ struct Deliveries {
     destinations: Vec<DestinationSummary>,
     filter: Params,
     deliveries: Vec<Delivery>,
+    total: u64,
     older: Option<String>,
     /// The link that resends what the filter shows, if it is narrow enough for that.
     resend: Option<String>,
@@ -39,6 +40,7 @@ pub(crate) async fn page(request: Request) -> Answer {
         names: rules.routes.keys().cloned().collect(),
         destinations: request.ops.destinations(&rules.routes).await?,
         older: older(&mut deliveries, &filter, "/deliveries", |row| row.id),
+        total: store.count_deliveries(&wanted).await?,
         filter,
         deliveries,
     })

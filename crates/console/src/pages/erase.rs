@@ -6,9 +6,10 @@ use std::collections::BTreeSet;
 
 use askama::Template;
 use axum::Json;
+use axum::extract::Path;
 use axum::http::{StatusCode, header};
 use axum::response::IntoResponse;
-use baton_operations::{PersonRequest, Role};
+use baton_operations::{Error, PersonRequest, Role, Starter};
 use baton_rules::{Findings, Person};
 
 use super::wording::Shown;
@@ -28,6 +29,13 @@ struct Erase {
     erased: bool,
 }
 
+#[derive(Template)]
+#[template(path = "erase_one.html")]
+struct EraseOne {
+    frame: Frame,
+    starter: Starter,
+}
+
 pub(crate) async fn page(request: Request) -> Answer {
     request.ops.caller.require(Role::Admin)?;
     render(&request, None, false)
@@ -39,15 +47,50 @@ pub(crate) async fn search(request: Request) -> Answer {
 }
 
 pub(crate) async fn confirm(request: Request) -> Answer {
-    if !request.params.flag("sure")? {
-        return Err(Problem::Unclear(
-            "Tick the box to confirm the erasure.".into(),
-        ));
-    }
+    require_sure(&request)?;
     let findings = find(&request, PersonRequest::Erase).await?;
+    report(&request, findings).await
+}
+
+/// For a participant who has no address, or shares one.
+pub(crate) async fn ask_for_one(request: Request, Path(id): Path<String>) -> Answer {
+    request.ops.caller.require(Role::Admin)?;
+    show(EraseOne {
+        frame: Frame::new(&request, "Erase"),
+        starter: request.ops.starter(&request.rules(), &id).await?,
+    })
+}
+
+pub(crate) async fn confirm_one(mut request: Request, Path(id): Path<String>) -> Answer {
+    require_sure(&request)?;
+    // Both steps are one task, so that a busy console refuses before the address is replaced.
+    let task = bulk::start(&request, |request| async move {
+        let address = request
+            .ops
+            .address_for_erasure(&request.rules(), &id)
+            .await?;
+        let findings = on_address(&request, &address, PersonRequest::Erase).await?;
+        Ok((address, findings))
+    })?;
+    let (address, findings) = task.await??;
+    // An erasure that is not complete is repeated under that address.
+    request.params = request.params.with("email", address);
+    report(&request, findings).await
+}
+
+fn require_sure(request: &Request) -> Result<(), Problem> {
+    let unsure = || Problem::Unclear("Tick the box to confirm the erasure.".into());
+    request
+        .params
+        .flag("sure")?
+        .then_some(())
+        .ok_or_else(unsure)
+}
+
+async fn report(request: &Request, findings: Findings) -> Answer {
     request.console.facets.invalidate().await;
     let is_whole = findings.gaps().is_empty();
-    let mut page = render(&request, Some(findings), true)?;
+    let mut page = render(request, Some(findings), true)?;
     if !is_whole {
         *page.status_mut() = StatusCode::CONFLICT;
     }
@@ -62,16 +105,23 @@ pub(crate) async fn copy(request: Request) -> Answer {
 
 async fn find(request: &Request, wanted: PersonRequest) -> Result<Findings, Problem> {
     let task = bulk::start(request, |request| async move {
-        let rules = request.rules();
-        let queue = &*request.console.parts.queue;
-        let kept = request.console.parts.refusals.kept();
-        let email = request.params.text("email");
-        let findings = request
-            .ops
-            .person(&rules, queue, kept, email, wanted, |_, _| ());
-        findings.await
+        on_address(&request, request.params.text("email"), wanted).await
     })?;
     Ok(task.await??)
+}
+
+async fn on_address(
+    request: &Request,
+    email: &str,
+    wanted: PersonRequest,
+) -> Result<Findings, Error> {
+    let rules = request.rules();
+    let queue = &*request.console.parts.queue;
+    let kept = request.console.parts.refusals.kept();
+    request
+        .ops
+        .person(&rules, queue, kept, email, wanted, |_, _| ())
+        .await
 }
 
 fn render(request: &Request, findings: Option<Findings>, erased: bool) -> Answer {

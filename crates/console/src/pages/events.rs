@@ -4,7 +4,7 @@ use askama::Template;
 use baton_operations::ReplayRequest;
 use baton_store::EventSummary;
 
-use super::wording::{Shown, tone};
+use super::wording::{Shown, counted, tone};
 use super::{Answer, Frame, ROWS, bulk, notice, older, show};
 use crate::Params;
 use crate::access::Request;
@@ -17,6 +17,7 @@ struct Events {
     sources: Vec<String>,
     filter: Params,
     events: Vec<EventSummary>,
+    total: u64,
     older: Option<String>,
 }
 
@@ -30,6 +31,7 @@ pub(crate) async fn page(request: Request) -> Answer {
         frame: Frame::new(&request, "Events"),
         sources: request.rules().sources.keys().cloned().collect(),
         older: older(&mut events, &filter, "/events", |event| event.id),
+        total: store.count_events(&wanted).await?,
         filter,
         events,
     })

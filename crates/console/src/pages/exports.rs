@@ -1,44 +1,42 @@
 //! The form that asks for a report, and the download.
 
-use std::sync::Arc;
-
 use askama::Template;
 use axum::body::Body;
 use axum::http::header;
 use axum::response::IntoResponse;
-use baton_operations::export::{ColumnChoice, Columns, Export, Report, runner_columns};
+use baton_operations::export::{
+    ColumnChoice, Columns, Export, ExportRequest, Report, runner_columns,
+};
 use futures_util::{StreamExt, TryStreamExt, stream};
 use jiff::Timestamp;
 
+use super::scope::Scope;
 use super::{Answer, Frame, show};
 use crate::access::Request;
-use crate::facets::Facets;
 use crate::{Params, Problem};
 
 #[derive(Template)]
 #[template(path = "exports.html")]
 struct Exports {
     frame: Frame,
-    facets: Arc<Facets>,
+    scope: Scope,
     columns: Vec<&'static str>,
 }
 
-pub(crate) async fn page(request: Request) -> Answer {
+pub(crate) async fn page(mut request: Request) -> Answer {
+    let scope = Scope::settle(&mut request).await?;
     show(Exports {
-        frame: Frame::new(&request, "Exports"),
-        facets: request.facets().await?,
+        frame: Scope::frame(&request, "Exports"),
+        scope,
         columns: runner_columns(),
     })
 }
 
 pub(crate) async fn download(request: Request) -> Answer {
-    let export = asked_for(&request.params)?;
-    let report = export.report;
-    let (extension, media_type) = export.format.file_type();
-    let mut download = request
-        .ops
-        .export(&request.rules().races, export.into())
-        .await?;
+    let wanted = asked_for(&request.params)?;
+    let report = wanted.export.report;
+    let (extension, media_type) = wanted.export.format.file_type();
+    let mut download = request.ops.export(&request.rules().races, wanted).await?;
     // The first part is read before the status is sent, so that an early failure gives an error
     // page.
     let first = download.next().await?;
@@ -58,7 +56,7 @@ pub(crate) async fn download(request: Request) -> Answer {
     Ok((headers, body).into_response())
 }
 
-fn asked_for(params: &Params) -> Result<Export, Problem> {
+fn asked_for(params: &Params) -> Result<ExportRequest, Problem> {
     let report = params.get("report")?.unwrap_or_default();
     let lists_runners = matches!(report, Report::Participants | Report::Emergency);
     let ticked = params
@@ -69,7 +67,7 @@ fn asked_for(params: &Params) -> Result<Export, Problem> {
             header: params.owned(&format!("header.{name}")),
         });
     let typed: Columns = params.get("columns")?.unwrap_or_default();
-    Ok(Export {
+    let mut wanted = ExportRequest::from(Export {
         report,
         format: params.get("format")?.unwrap_or_default(),
         delimiter: params.get("delimiter")?.unwrap_or_default(),
@@ -80,5 +78,9 @@ fn asked_for(params: &Params) -> Result<Export, Problem> {
         answers: params.flag("answers")?,
         medical: params.flag("medical")?,
         cancelled: params.flag("cancelled")?,
-    })
+    });
+    wanted.sort = params.get("sort")?.filter(|_| lists_runners);
+    wanted.period = params.period()?;
+    wanted.by_order = params.flag("by_order")? && report == Report::Revenue;
+    Ok(wanted)
 }

@@ -1,14 +1,21 @@
 //! The pages, one module each. Their markup is in `templates`, which escapes every value.
 
+pub mod add;
 pub mod audit;
+pub mod bibs;
 mod bulk;
 mod chart;
+pub mod corrections;
 pub mod deliveries;
 pub mod delivery;
+pub mod duplicates;
+mod entry_form;
 pub mod erase;
 pub mod event;
 pub mod events;
 pub mod exports;
+mod field_names;
+pub mod import;
 mod indent;
 pub mod kept;
 mod notice;
@@ -17,10 +24,12 @@ pub mod overview;
 pub mod refusals;
 pub mod registrations;
 pub mod resend;
+mod scope;
 pub mod summary;
 mod wording;
 
 use askama::Template;
+use axum::http::StatusCode;
 use axum::response::{Html, IntoResponse, Response};
 use baton_operations::Role;
 
@@ -32,46 +41,65 @@ pub(crate) type Answer = Result<Response, Problem>;
 /// Rows on a page.
 const ROWS: usize = 50;
 
-/// The menu: each section's name, its path, and whether it is for admins only.
-const SECTIONS: [(&str, &str, bool); 9] = [
-    ("Overview", "/", false),
-    ("Registrations", "/registrations", false),
-    ("Summary", "/summary", false),
-    ("Exports", "/exports", false),
-    ("Events", "/events", false),
-    ("Deliveries", "/deliveries", false),
-    ("Refused", "/refusals", false),
-    ("Erase", "/erase", true),
-    ("Audit", "/audit", false),
+/// The menu: each section's name, its path, and the least role that may see it.
+const SECTIONS: [(&str, &str, Role); 9] = [
+    ("Overview", "/", Role::Viewer),
+    ("Registrations", "/registrations", Role::Volunteer),
+    ("Summary", "/summary", Role::Viewer),
+    ("Exports", "/exports", Role::Viewer),
+    ("Events", "/events", Role::Viewer),
+    ("Deliveries", "/deliveries", Role::Viewer),
+    ("Refused", "/refusals", Role::Viewer),
+    ("Erase", "/erase", Role::Admin),
+    ("Audit", "/audit", Role::Viewer),
 ];
 
 /// What `base.html` needs.
 struct Frame {
     section: &'static str,
+    role: Role,
     admin: bool,
+    volunteer: bool,
     csrf: String,
     notice: Option<String>,
+    /// What an operation has said about its work, beside the notice.
+    remarks: Vec<String>,
     params: Params,
+    /// What the menu's links to the [`scope::PAGES`] carry.
+    edition: Params,
 }
 
 impl Frame {
     fn new(request: &Request, section: &'static str) -> Self {
+        let role = request.ops.caller.role;
         Self {
             section,
-            admin: request.ops.caller.role == Role::Admin,
+            role,
+            admin: role == Role::Admin,
+            volunteer: role == Role::Volunteer,
             csrf: request.csrf(),
             notice: notice::read(&request.params),
+            remarks: notice::remarks(request),
             params: request.params.clone(),
+            edition: Params::default(),
         }
     }
 
-    /// Each link's name and path, and whether it is the current section.
-    fn links(&self) -> Vec<(&'static str, &'static str, bool)> {
+    /// Each link's name and target, and whether it is the current section.
+    fn links(&self) -> Vec<(&'static str, String, bool)> {
         let allowed = SECTIONS
             .into_iter()
-            .filter(|(.., admins)| self.admin || !admins);
-        let links = allowed.map(|(name, path, _)| (name, path, name == self.section));
+            .filter(|(.., least)| self.role >= *least);
+        let target = |path| match scope::PAGES.contains(&path) {
+            true => self.edition.link(path),
+            false => path.to_owned(),
+        };
+        let links = allowed.map(|(name, path, _)| (name, target(path), name == self.section));
         links.collect()
+    }
+
+    fn has(&self, name: &str, value: &str) -> bool {
+        self.params.text(name) == value
     }
 
     /// A menu's options, and whether each is selected. The current value is added if it is missing.
@@ -91,6 +119,12 @@ pub(crate) fn show(page: impl Template) -> Answer {
         .render()
         .map_err(|error| Problem::Failed(error.to_string()))?;
     Ok(Html(html).into_response())
+}
+
+/// Shows a page that explains a refusal, under that refusal's status.
+fn show_refused(page: impl Template, refusal: Option<&Problem>) -> Answer {
+    let status = refusal.map_or(StatusCode::OK, |problem| problem.kind().0);
+    Ok((status, show(page)?).into_response())
 }
 
 /// Cuts `rows`, which were fetched with a limit of `ROWS + 1`, to a page. Returns the link to the

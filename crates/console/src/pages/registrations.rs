@@ -1,103 +1,119 @@
-//! The list of participants, and of likely duplicates among them.
-
-use std::sync::Arc;
+//! The start list.
 
 use askama::Template;
-use baton_operations::runner::{race, repeated};
-use baton_store::{Entrant, duplicate_key};
+use baton_operations::runner::repeated;
+use baton_operations::{Role, Starter};
+use baton_store::{Sort, duplicate_key};
 
-use super::wording::Shown;
-use super::{Answer, Frame, ROWS, show};
-use crate::access::Request;
-use crate::facets::Facets;
+use super::scope::{Scope, kept};
+use super::wording::{Shown, counted};
+use super::{Answer, Frame, ROWS, bibs, show_refused};
+use crate::access::{Request, START_LIST};
 use crate::params::{RACE_FILTER, SEARCH};
-
-/// The most rows on the page of duplicates, since one person may be registered very many times.
-const DUPLICATE_ROWS: usize = 500;
+use crate::{Params, Problem};
 
 #[derive(Template)]
 #[template(path = "registrations.html")]
-struct Registrations {
+struct Registrations<'a> {
     frame: Frame,
-    facets: Arc<Facets>,
+    scope: Scope,
+    /// Why no bibs were given.
+    refusal: Option<&'a Problem>,
+    filter: Params,
     rows: Vec<Row>,
-    filtered: bool,
+    total: u64,
+    /// How many of the total are cancelled.
+    cancelled: u64,
+    offers_bibs: bool,
     older: Option<String>,
     export: String,
+    /// The same search in all editions, if one is chosen.
+    all_editions: Option<String>,
 }
 
-#[derive(Template)]
-#[template(path = "duplicates.html")]
-struct Duplicates {
-    frame: Frame,
-    groups: Vec<Vec<Row>>,
-    older: Option<String>,
-}
-
-struct Row {
-    entrant: Entrant,
-    race: Option<String>,
-    team: Option<String>,
-    edition: Option<String>,
-    cancelled: bool,
-    duplicate: bool,
+pub(super) struct Row {
+    pub starter: Starter,
+    pub team: Option<String>,
+    pub edition: Option<String>,
+    pub duplicate: bool,
 }
 
 impl Row {
-    fn new(entrant: &Entrant, duplicate: bool) -> Self {
-        let stored = &entrant.stored;
-        let cancelled = stored.cancelled.contains_key(&entrant.registration_id);
+    pub fn new(starter: Starter) -> Self {
+        let order = &starter.entrant.stored.order;
         Self {
-            race: race(&entrant.participant),
-            team: repeated(&stored.order.team_name),
-            edition: repeated(&stored.order.edition),
-            cancelled,
-            duplicate: duplicate && !cancelled,
-            entrant: entrant.clone(),
+            team: repeated(&order.team_name),
+            edition: repeated(&order.edition),
+            duplicate: false,
+            starter,
         }
+    }
+
+    pub fn duplicate_key(&self) -> Option<i64> {
+        let entrant = &self.starter.entrant;
+        duplicate_key(&entrant.stored.order, &entrant.participant)
     }
 }
 
-fn key_of(entrant: &Entrant) -> Option<i64> {
-    duplicate_key(&entrant.stored.order, &entrant.participant)
-}
-
 pub(crate) async fn page(request: Request) -> Answer {
-    let params = &request.params;
-    let filter = params.only(SEARCH);
-    let search = filter.search()?;
-    let before = params.get("before")?;
-    let (entrants, next) = request.store().search(&search, before, ROWS).await?;
-    let facets = request.facets().await?;
-    let row = |entrant| {
-        let shared = key_of(entrant).is_some_and(|key| facets.duplicates.contains(&key));
-        Row::new(entrant, shared)
-    };
-    show(Registrations {
-        frame: Frame::new(&request, "Registrations"),
-        rows: entrants.iter().map(row).collect(),
-        filtered: !filter.fields().is_empty(),
-        older: next.map(|cursor| filter.with("before", cursor).link("/registrations")),
-        export: params.only(RACE_FILTER).link("/exports"),
-        facets,
-    })
+    render(request, None).await
 }
 
-pub(crate) async fn duplicates(request: Request) -> Answer {
-    let facets = request.facets().await?;
-    let before: Option<i64> = request.params.get("before")?;
-    let keys = facets.duplicates.iter().rev().copied();
-    let keys = keys.filter(|key| before.is_none_or(|before| *key < before));
-    let mut keys: Vec<_> = keys.take(ROWS + 1).collect();
-    let path = "/registrations/duplicates";
-    let older = super::older(&mut keys, &Default::default(), path, |key| *key);
-    let entrants = request.store().duplicates(&keys, DUPLICATE_ROWS).await?;
-    let groups = entrants.chunk_by(|a, b| key_of(a) == key_of(b));
-    let groups = groups.filter(|group| group.len() > 1);
-    let rows = |group: &[Entrant]| group.iter().map(|e| Row::new(e, false)).collect();
-    show(Duplicates {
-        frame: Frame::new(&request, "Registrations"),
-        groups: groups.map(rows).collect(),
-        older,
-    })
+pub(super) async fn render(mut request: Request, refusal: Option<&Problem>) -> Answer {
+    let scope = Scope::settle(&mut request).await?;
+    let is_volunteer = request.ops.caller.role == Role::Volunteer;
+    // A volunteer looks people up, while an organiser watches the entries come in.
+    if is_volunteer && request.params.text("sort").is_empty() {
+        request.params = request.params.with("sort", "name");
+    }
+    let Request { params, ops, .. } = &request;
+    let rules = request.rules();
+    let mut search = params.search()?;
+    let before = params.get("before")?;
+    let ((starters, next), total) = tokio::try_join!(
+        ops.start_list(&rules, &search, before, ROWS, false),
+        ops.count_start_list(&rules, &search)
+    )?;
+    let mut cancelled = 0;
+    if search.cancelled.is_none() && total > 0 {
+        search.cancelled = Some(true);
+        cancelled = ops.count_start_list(&rules, &search).await?;
+    }
+
+    let mut rows = Vec::from_iter(starters.into_iter().map(Row::new));
+    for row in rows
+        .iter_mut()
+        .filter(|row| !is_volunteer && !row.starter.is_cancelled)
+    {
+        row.duplicate =
+            (row.duplicate_key()).is_some_and(|key| scope.facets.duplicates.contains(&key));
+    }
+    let filter = params.only(SEARCH);
+    let mut for_export = RACE_FILTER.to_vec();
+    for_export.extend((search.sort != Sort::Newest).then_some("sort"));
+    let page = Registrations {
+        frame: Scope::frame(&request, "Registrations"),
+        scope,
+        refusal,
+        rows,
+        total,
+        cancelled,
+        offers_bibs: bibs::are_offered(&rules.races, search.filter.race.as_deref()),
+        older: next.map(|cursor| filter.clone().with("before", cursor).link(START_LIST)),
+        export: kept(params, &for_export).link("/exports"),
+        all_editions: (search.filter.edition)
+            .map(|_| filter.clone().with("edition", "").link(START_LIST)),
+        filter,
+    };
+    show_refused(page, refusal)
+}
+
+impl Registrations<'_> {
+    fn is_filtered(&self) -> bool {
+        self.filter.fields().iter().any(|(name, _)| name != "sort")
+    }
+
+    fn shows_editions(&self) -> bool {
+        self.all_editions.is_none() && self.scope.facets.choices.editions.len() > 1
+    }
 }
