@@ -35,6 +35,14 @@ impl Sample {
         Self::fill(include_str!("../samples/relay.json"))
     }
 
+    /// A Tito order, which one person has paid for another.
+    pub fn tito() -> Self {
+        Self {
+            kind: "registration.finished".to_owned(),
+            ..Self::fill(include_str!("../samples/tito.json"))
+        }
+    }
+
     fn fill(template: &str) -> Self {
         let id = Uuid::now_v7();
         let now = Timestamp::now();

@@ -35,14 +35,7 @@ impl Rules {
         }
         let warnings = Vec::from_iter(event.warnings.iter().map(ToString::to_string));
         let statement = interpreted.statement.unwrap_or_default();
-        let cancels_order = statement.status == Some(Status::Cancelled);
-        let cancelled = statement
-            .statuses
-            .iter()
-            .filter(|(_, it)| *it == Status::Cancelled);
-        let cancelled = Vec::from_iter(cancelled.map(|(id, _)| id));
-        let has_news = cancels_order || !cancelled.is_empty() || !statement.refunds.is_empty();
-        if event.order.is_none() && !has_news {
+        if event.order.is_none() && !statement.takes_away() {
             return OrderPreview::Nothing(warnings.last().cloned().unwrap_or_else(|| {
                 match &event.kind {
                     Some(kind) => {
@@ -57,7 +50,7 @@ impl Rules {
             }));
         }
         let order = event.order.map(|mut order| {
-            order.edition = order.edition.or(statement.assumed_edition);
+            order.edition = order.edition.or(statement.assumed_edition.clone());
             let runners = order.participants.iter().map(|runner| {
                 let mut json = variables::participant(&order, &event.envelope.source, runner);
                 json["race"] = json!(self.races.names(&order, runner));
@@ -70,10 +63,10 @@ impl Rules {
         });
         OrderPreview::Effect(json!({
             "order": order,
-            "key": Some(statement.key).filter(|key| !key.is_empty()),
+            "key": Some(&statement.key).filter(|key| !key.is_empty()),
             "is_partial": statement.extent == Extent::Tickets,
-            "cancels_order": cancels_order,
-            "cancels_participants": cancelled,
+            "cancels_order": statement.status == Some(Status::Cancelled),
+            "cancels_participants": Vec::from_iter(statement.cancelled()),
             "refunds": statement.refunds,
             "warnings": warnings,
         }))

@@ -189,12 +189,16 @@ impl Worker {
 
 fn report(batch: &Batch, committed_at: Timestamp) {
     let delay = histogram!("baton_receipt_to_commit_seconds");
-    for (Keyed { event, .. }, span) in batch.events.iter().zip(&batch.spans) {
+    for (keyed, span) in batch.events.iter().zip(&batch.spans) {
+        let event = &keyed.event;
         let _in_trace = span.enter();
         let id = event.envelope.id;
         let source = &event.envelope.source;
         let status = event.status().as_str();
         counter!("baton_events_total", "source" => source.clone(), "status" => status).increment(1);
+        if keyed.concerns_start_list() {
+            counter!("baton_order_events_total", "source" => source.clone()).increment(1);
+        }
         let waited = committed_at.duration_since(event.envelope.received_at);
         delay.record(waited.as_secs_f64().max(0.0));
         match &event.error {

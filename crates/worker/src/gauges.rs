@@ -14,6 +14,10 @@ const INTERVAL: Duration = Duration::from_secs(5);
 pub(crate) fn describe() {
     describe_counter!("baton_events_total", "Events written to the ledger.");
     describe_counter!(
+        "baton_order_events_total",
+        "Events that brought an order, a ticket, a cancellation or a refund."
+    );
+    describe_counter!(
         "baton_duplicates_total",
         "Repeats, by where they were caught."
     );
@@ -99,7 +103,10 @@ impl Worker {
     async fn refresh_ledger_gauges(&self, rules: &Rules) -> Result<(), StoreError> {
         let failed = self.store.failed_events().await?;
         gauge!("baton_failed_events").set(failed.iter().map(|some| some.count as f64).sum::<f64>());
-        for source in rules.sources.keys() {
+        for (source, its_rules) in &rules.sources {
+            if its_rules.registers {
+                counter!("baton_order_events_total", "source" => source.clone()).increment(0);
+            }
             for status in [EventStatus::Processed, EventStatus::Failed].map(EventStatus::as_str) {
                 counter!("baton_events_total", "source" => source.clone(), "status" => status)
                     .increment(0);

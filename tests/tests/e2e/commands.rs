@@ -28,6 +28,9 @@ async fn demo_once_needs_no_configuration_and_shows_what_became_of_each_sample()
         "duplicate",
         "401",
         "start list",
+        "@office",
+        "Dahlgren",
+        "35-44",
     ] {
         demo = demo.assert_says(words);
     }

@@ -41,5 +41,6 @@ mod reload;
 mod requests;
 mod rig;
 mod shutdown;
+mod start_list;
 mod transfer;
 mod variants;

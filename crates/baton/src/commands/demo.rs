@@ -4,9 +4,9 @@ use std::net::Ipv4Addr;
 use std::time::Duration;
 
 use anyhow::Context;
-use baton_operations::runner::race;
+use baton_operations::{ImportRequest, ListRequest};
 use baton_queue::Keyring;
-use baton_store::{EventFilter, Store};
+use baton_store::{Entrant, EventFilter, Sort, Store};
 use http::{HeaderMap, StatusCode};
 use secrecy::ExposeSecret;
 use tokio_util::sync::CancellationToken;
@@ -19,13 +19,31 @@ use crate::sender::Sender;
 use crate::service::{Listeners, Roles, Service, Signals};
 
 /// Each source's name, and its provider.
-const SOURCES: [(&str, &str); 5] = [
+const SOURCES: [(&str, &str); 6] = [
     ("marathons", "worlds-marathons"),
+    ("tito", "tito"),
     ("magine", "magine-pro"),
     ("midway", "midwayplus"),
     ("w3c", "w3c"),
     ("totus", "totus"),
 ];
+
+const RACES: &str = r#"
+[races.marathon]
+name = "Marathon"
+tickets = ["Marathon*", "42K*"]
+edition = "2027"
+date = 2027-05-09
+bibs = "101-999"
+age_groups = [18, 35, 45, 55]
+
+[races.relay]
+name = "Relay"
+edition = "2027"
+bibs = "1001-1999"
+"#;
+
+const PAPER_ENTRIES: &[u8] = include_bytes!("../../samples/paper-entries.csv");
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -48,7 +66,7 @@ pub async fn run(args: Args) -> anyhow::Result<()> {
     let draining = CancellationToken::new();
     let tour = async {
         send_samples(&file, &store).await?;
-        show_start_list(&store).await?;
+        show_start_list(&file, &store).await?;
         if args.once {
             draining.cancel();
         } else {
@@ -87,7 +105,7 @@ fn configuration(listeners: &Listeners, token: &str) -> anyhow::Result<String> {
         text +=
             &format!("\n[sources.{name}]\nprovider = \"{provider}\"\nsecrets = [\"{secret}\"]\n");
     }
-    Ok(text)
+    Ok(text + RACES)
 }
 
 async fn send_samples(file: &ConfigFile, store: &Store) -> anyhow::Result<()> {
@@ -109,6 +127,7 @@ async fn send_samples(file: &ConfigFile, store: &Store) -> anyhow::Result<()> {
         ("World's Marathons relay team", relay),
         ("The first order again", sign("marathons", order)?),
         ("A forgery: its runner swapped", forgery),
+        ("Tito order", sign("tito", Sample::tito())?),
         ("Magine Pro user", sign("magine", Sample::of("magine-pro"))?),
         ("MidwayPlus order", midway),
         ("W3C publication", sign("w3c", Sample::of("w3c"))?),
@@ -146,22 +165,47 @@ async fn send_samples(file: &ConfigFile, store: &Store) -> anyhow::Result<()> {
     Ok(output::table(&["SENT", "ANSWER", "OUTCOME"], rows)?)
 }
 
-async fn show_start_list(store: &Store) -> anyhow::Result<()> {
-    let orders = store.orders(None, 100).await?;
-    let rows = orders.iter().flat_map(|stored| {
-        stored.order.participants.iter().map(|runner| {
-            let cells = [
-                runner.first_name.clone(),
-                runner.last_name.clone(),
-                runner.nationality.clone(),
-                race(runner),
-                stored.order.team_name.clone(),
-            ];
-            cells.map(Option::unwrap_or_default)
-        })
+async fn show_start_list(file: &ConfigFile, store: &Store) -> anyhow::Result<()> {
+    let rules = file.resolve(Config::rules)?;
+    let ops = super::operations(store.clone());
+    let request = ImportRequest::default();
+    let imported = ops.import_participants(&rules, PAPER_ENTRIES.into(), &request);
+    let count = imported.await?.rows.len();
+    ops.assign_bibs(&rules, None, None).await?;
+    let by_bib = ListRequest {
+        sort: Sort::Bib,
+        ..ListRequest::default()
+    };
+    let (starters, _) = ops.start_list(&rules, &by_bib, None, 100, false).await?;
+    let rows = starters.into_iter().map(|starter| {
+        let Entrant {
+            stored,
+            participant,
+            ..
+        } = starter.entrant;
+        let cells = [
+            starter.bib,
+            participant.first_name,
+            participant.last_name,
+            starter.race,
+            starter.age_group,
+            stored.order.team_name.clone().or(participant.club),
+            Some(stored.source.clone()),
+        ];
+        cells.map(Option::unwrap_or_default)
     });
-    say!("\nThe start list:\n")?;
-    let header = ["FIRST NAME", "LAST NAME", "NATION", "RACE", "TEAM"];
+    say!(
+        "\nThe start list, after the office has imported {count} paper entries and given out bibs:\n"
+    )?;
+    let header = [
+        "BIB",
+        "FIRST NAME",
+        "LAST NAME",
+        "RACE",
+        "GROUP",
+        "TEAM OR CLUB",
+        "FROM",
+    ];
     Ok(output::table(&header, rows)?)
 }
 
@@ -172,7 +216,12 @@ fn show_hints(file: &ConfigFile, token: &str) -> std::io::Result<()> {
     say!("  token    {token}")?;
     say!("\nOr try this in another terminal:\n")?;
     say!("  export BATON_CONFIG={}", file.path.display())?;
-    for command in ["send marathons", "events list", "export participants"] {
+    for command in [
+        "send marathons",
+        "events list",
+        "participants list",
+        "export participants",
+    ] {
         say!("  {baton} {command}")?;
     }
     say!("\nCtrl-C stops the demo and removes its folder. `baton init` starts a real installation.")

@@ -51,7 +51,15 @@ pub async fn run(file: &ConfigFile, ops: &Operations, args: Args) -> anyhow::Res
         expired: Some(true),
         ..filter.clone()
     };
-    let expired = ops.store.count_events(&expired).await?;
+    // The office's own entries never had a payload, so none of theirs has expired.
+    let of_office = EventFilter {
+        source: Some(baton_store::OFFICE_SOURCE.to_owned()),
+        ..expired.clone()
+    };
+    let mut expired = ops.store.count_events(&expired).await?;
+    if filter.source.is_none() {
+        expired = expired.saturating_sub(ops.store.count_events(&of_office).await?);
+    }
     let request = ReplayRequest {
         filter: filter.clone(),
         destination: args.destination,

@@ -27,6 +27,24 @@ pub struct Statement {
     pub assumed_edition: Option<String>,
 }
 
+impl Statement {
+    /// The ids of the participants whom it cancels singly.
+    pub fn cancelled(&self) -> impl Iterator<Item = &String> {
+        let cancelled = self
+            .statuses
+            .iter()
+            .filter(|(_, it)| *it == Status::Cancelled);
+        cancelled.map(|(id, _)| id)
+    }
+
+    /// Whether it cancels anyone, or pays anything back.
+    pub fn takes_away(&self) -> bool {
+        self.status == Some(Status::Cancelled)
+            || self.cancelled().next().is_some()
+            || !self.refunds.is_empty()
+    }
+}
+
 /// How much of an order an event holds.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 pub enum Extent {

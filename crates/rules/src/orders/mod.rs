@@ -14,6 +14,8 @@ mod request;
 mod statement;
 mod table;
 
+use std::sync::Arc;
+
 use baton_registration::{Extent, Order, Participant, Statement, Status, key_of};
 use baton_store::Warning;
 use serde_json::Value as Json;
@@ -39,7 +41,7 @@ pub(crate) struct Mapped {
 pub(crate) struct Listed {
     pub runner: Participant,
     /// The element of `for_each` that they come from.
-    pub element: Option<Json>,
+    pub element: Option<Arc<Json>>,
 }
 
 /// Why an event fails. It quotes nothing from the event.

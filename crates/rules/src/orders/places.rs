@@ -4,6 +4,7 @@
 //! particular.
 
 use std::collections::HashMap;
+use std::sync::Arc;
 
 use baton_registration::{ERASED, Participant, amount_of, is_blank, key_of};
 use serde_json::{Value as Json, json};
@@ -12,12 +13,16 @@ use super::money::{Unit, share};
 use super::table::{Elements, Record, Row, append, flag, list_in};
 use super::{MappedRequest, OrderError, details, statement};
 use crate::mapping::{MappingError, Scope};
+use crate::memory::weigh_json;
 
 /// The key at the top of a payload under which an erasure lists the places that it has vacated.
 pub(crate) const ERASED_PLACES: &str = "erased_by_baton_places";
 
 /// The most places in one order, as for any other order.
 const MOST_PLACES: usize = 10_000;
+
+/// The most bytes that one line may take by being repeated for each of its places.
+const MOST_REPEATED: usize = 16 << 20;
 
 /// The keys that describe a line, and so hold for each of its places.
 const OF_LINE: &str = "line cancelled is_add_on may_be_add_on race race_external_id price discount \
@@ -27,7 +32,7 @@ const OF_LINE: &str = "line cancelled is_add_on may_be_add_on race race_external
 pub(super) struct Place {
     pub values: Record,
     pub errors: Vec<MappingError>,
-    pub element: Option<Json>,
+    pub element: Option<Arc<Json>>,
     pub cancelled: Option<bool>,
     /// It has the buyer's details, for want of its own.
     pub is_buyers: bool,
@@ -162,6 +167,11 @@ fn fill_line(line: &mut Vec<Place>, room: usize) -> Result<(), OrderError> {
     if !is_one_row {
         unnamed.erasure = None;
         unnamed.element = None;
+    }
+    let repeated = unnamed.values.values().map(weigh_json).sum::<usize>();
+    if repeated.saturating_mul(count - line.len()) > MOST_REPEATED {
+        let why = "order.participant.quantity: repeats too much of its line";
+        return Err(OrderError::Unusable(why.to_owned()));
     }
     line.resize(count, unnamed);
     if is_one_row && count > 1 {

@@ -1,5 +1,7 @@
 //! One table of an order's mapping: compiled at the start, and evaluated to rows of JSON.
 
+use std::sync::Arc;
+
 use baton_registration::nearest;
 use serde_json::{Map, Value as Json, json};
 
@@ -24,7 +26,7 @@ pub(super) struct Row {
     /// The keys whose expressions failed.
     pub errors: Vec<(&'static str, MappingError)>,
     /// The element, if it was asked for.
-    pub element: Option<Json>,
+    pub element: Option<Arc<Json>>,
     /// The element is marked as that of a person who was erased.
     pub is_erased: bool,
 }
@@ -118,7 +120,7 @@ impl Table {
                 let mut row = table.row(&round);
                 row.errors.extend(error.map(|error| ("let", error)));
                 if elements == Elements::With {
-                    row.element = table.loops.element(&round);
+                    row.element = table.loops.element(&round).map(Arc::new);
                 }
                 rows.push(row);
             }

@@ -20,14 +20,26 @@ use crate::orders::{ERASED_PLACES, Listed, MappedRequest, mark_erased};
 type Located = Vec<(Participant, Vec<Pointer>)>;
 
 impl Scrubber<'_> {
-    pub fn scrub_mapped(&mut self, request: &MappedRequest<'_>, payload: &mut Value) {
+    /// `known` are the person's records in other events of the order.
+    pub fn scrub_mapped(
+        &mut self,
+        request: &MappedRequest<'_>,
+        payload: &mut Value,
+        known: &[Participant],
+    ) {
         let Some(listed) = request.listed(payload) else {
             return self.scrub(payload);
         };
         let (theirs, others): (Located, Located) = locate(listed, payload)
             .into_iter()
             .partition(|(runner, _)| self.matcher.matches(runner));
-        if theirs.is_empty() && !mention::in_value(payload, self.matcher) {
+        known
+            .iter()
+            .for_each(|runner| self.names.add_runner(runner));
+        let is_contact = others
+            .iter()
+            .any(|(runner, _)| self.names.is_contact_of(runner));
+        if theirs.is_empty() && !is_contact && !mention::in_value(payload, self.matcher) {
             return;
         }
         let before = payload.clone();
@@ -110,16 +122,20 @@ impl Scrubber<'_> {
         changes("", &rest, &scrubbed).into_iter().collect()
     }
 
-    /// Another runner may have given the person as their emergency contact, or quoted the address.
+    /// Another runner may have given the person as their emergency contact.
     fn clear_team_mate(&self, runner: &Participant, elements: &[Pointer], payload: &mut Value) {
-        let contact = [&runner.emergency_name, &runner.emergency_phone.number];
-        let mut contact = HashSet::from_iter(contact.into_iter().flatten().cloned());
         if !self.names.is_contact_of(runner) {
-            contact.clear();
+            return;
         }
-        // A household may share a phone, which is then the team mate's own too.
-        runner.phone.number.as_ref().map(|own| contact.remove(own));
-        for element in elements.iter().filter(|at| !at.is_empty()) {
+        // The name may have been sent in parts. A relative's name or phone may be the runner's own too.
+        let names = runner.emergency_name.iter().map(String::as_str);
+        let parts = names.clone().flat_map(str::split_whitespace).chain(names);
+        let mut contact: HashSet<_> = parts.map(str::to_owned).collect();
+        contact.extend(runner.emergency_phone.number.clone());
+        for own in [&runner.first_name, &runner.last_name, &runner.phone.number] {
+            contact.retain(|part| own.as_ref() != Some(part));
+        }
+        for element in elements {
             for at in places_of(&contact, element, payload) {
                 replace(payload, &at, Value::Null);
             }
@@ -157,7 +173,7 @@ impl Scrubber<'_> {
 
 /// Without a `for_each`, a runner's element is the whole payload.
 fn locate(listed: Vec<Listed>, payload: &Value) -> Located {
-    let elements = listed.iter().filter_map(|it| it.element.as_ref());
+    let elements = listed.iter().filter_map(|it| it.element.as_deref());
     let mut places: HashMap<&Value, Vec<Pointer>> = elements.map(|it| (it, Vec::new())).collect();
     visit("", payload, &mut |at, value| {
         if let Some(found) = places.get_mut(value).filter(|_| value.is_object()) {
@@ -166,7 +182,7 @@ fn locate(listed: Vec<Listed>, payload: &Value) -> Located {
     });
     let is_alone = listed.len() == 1;
     let located = listed.iter().map(|Listed { runner, element }| {
-        let found = element.as_ref().and_then(|element| places.get(element));
+        let found = element.as_deref().and_then(|element| places.get(element));
         let found = found.filter(|found| !found.is_empty()).cloned();
         let whole = || Vec::from_iter(is_alone.then(Pointer::new));
         (runner.clone(), found.unwrap_or_else(whole))

@@ -1,7 +1,7 @@
 //! Takes one person out of one request.
 
 use baton_queue::{Envelope, SealError};
-use baton_registration::ERASED;
+use baton_registration::{ERASED, Participant};
 use baton_store::PersonMatcher;
 use http::header::{CONTENT_ENCODING, CONTENT_TYPE, HeaderValue};
 use serde_json::{Value, json};
@@ -31,16 +31,18 @@ impl Rules {
         view: View,
         matcher: &PersonMatcher,
     ) -> Result<Option<Scrub>, SealError> {
-        self.scrub_rest(envelope, view, matcher, None)
+        self.scrub_rest(envelope, view, matcher, None, &[])
     }
 
     /// `taken` is a part of the person that the caller has already taken out of the view.
+    /// `known` are their records in other events of the same order.
     pub(super) fn scrub_rest(
         &self,
         envelope: &Envelope,
         view: View,
         matcher: &PersonMatcher,
         taken: Option<Value>,
+        known: &[Participant],
     ) -> Result<Option<Scrub>, SealError> {
         let content = view.content.unwrap_or_default();
         let platform = self.platform_for(&envelope.source, view.payload.as_ref());
@@ -52,7 +54,7 @@ impl Rules {
                     .then(|| self.identify_mapped(envelope))
                     .flatten();
                 match event.as_ref().and_then(|event| self.mapped(event)) {
-                    Some(request) => scrubber.scrub_mapped(&request, &mut payload),
+                    Some(request) => scrubber.scrub_mapped(&request, &mut payload, known),
                     None => scrubber.scrub(&mut payload),
                 }
                 // Parsing drops the first value of a repeated key. If the address is there, writing

@@ -166,6 +166,7 @@ impl<'a> Search<'a> {
                 self.findings.doubt_shared(reference);
             }
             trace.matcher = self.address.clone();
+            trace.records.clear();
         }
         self.handle_runners(&trace.matcher, &stored).await
     }
@@ -194,10 +195,11 @@ impl<'a> Search<'a> {
     ) -> Result<(), ErasureError> {
         let stored = self.store.event(id).await?.ok_or(ErasureError::Changed)?;
         let matcher = trace.map_or(&self.address, |trace| &trace.matcher);
+        let known = trace.map_or(&[][..], |trace| &trace.records);
         let scrub = (self.rules.view(&stored.envelope, Reveal::Yes)).and_then(|mut view| {
             let taken = self.news.take_from(&stored.envelope, &mut view);
             self.rules
-                .scrub_rest(&stored.envelope, view, matcher, taken)
+                .scrub_rest(&stored.envelope, view, matcher, taken, known)
         });
         let Some(scrub) = scrub.map_err(|_| ErasureError::Changed)? else {
             return Ok(());

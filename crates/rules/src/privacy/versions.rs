@@ -19,6 +19,7 @@ pub(super) struct OrderTrace {
     pub source: String,
     pub reference: String,
     pub matcher: PersonMatcher,
+    pub records: Vec<Participant>,
     /// Whether several runners had the address, as when a leader fills in the form for the team.
     pub shared: bool,
     /// That version's time and event. None for the stored order, which counts as the newest.
@@ -48,6 +49,7 @@ impl Versions {
             source: stored.source.clone(),
             reference: stored.order.reference.clone(),
             shared: theirs.len() > 1,
+            records: theirs.iter().copied().flatten().cloned().collect(),
             matcher: PersonMatcher::of_runners(
                 email,
                 theirs.into_iter().flatten(),
@@ -80,6 +82,7 @@ impl Versions {
                 reference: reference.to_owned(),
                 matcher: PersonMatcher::of_runners(email, &removed.runners, &removed.team_mates),
                 shared: removed.runners.len() > 1,
+                records: removed.runners.clone(),
                 event: Some(rank),
             };
             self.traces.insert(key, trace);

@@ -131,6 +131,12 @@ impl Keyed {
         entry
     }
 
+    /// Whether it brings an order, a ticket, a cancellation or a refund.
+    pub fn concerns_start_list(&self) -> bool {
+        let takes_away = self.statement.as_ref().is_some_and(Statement::takes_away);
+        self.event.error.is_none() && (self.event.order.is_some() || takes_away)
+    }
+
     /// How many deliveries the event needs.
     pub fn deliveries(&self) -> usize {
         let owed = self.event.deliveries.iter();

@@ -2,8 +2,10 @@
 //!
 //! An order that names no edition may be of any, so its bibs are checked against all editions'.
 
-use std::collections::{BTreeMap, HashSet};
+use std::collections::{BTreeMap, HashMap, HashSet};
+use std::iter::Flatten;
 use std::ops::RangeInclusive;
+use std::vec;
 
 use super::news::{Announcer, ChangeKind, announce_participants};
 use super::office::{OfficeError, lock_office};
@@ -19,7 +21,13 @@ pub struct Allotment {
     pub ranges: Vec<RangeInclusive<u32>>,
 }
 
-/// The numbers that went to one race in one edition, from the lowest.
+impl Allotment {
+    fn numbers(&self) -> Flatten<vec::IntoIter<RangeInclusive<u32>>> {
+        self.ranges.clone().into_iter().flatten()
+    }
+}
+
+/// The numbers that went to one race in one edition, in the order of the ranges.
 #[derive(Debug, Clone, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct BibsGiven {
@@ -39,6 +47,8 @@ pub(super) struct Place<'a> {
 struct Waiting {
     order: OrderId,
     registration_id: String,
+    /// Empty if the order names none.
+    edition: String,
     /// The order's reference and source, by which workers lock orders too.
     lock_key: (String, String),
 }
@@ -56,12 +66,10 @@ impl Store {
         lock_office(&mut session).await?;
         let mut given = Vec::new();
         let mut served = Vec::new();
-        // A bib's row locks its order against deletion only, which waits for no worker.
         for allotment in allotments {
-            for (edition, waiting) in waiting(&mut session, &allotment.selection).await? {
-                given.push(serve(&mut session, allotment, edition, &waiting).await?);
-                served.extend(waiting);
-            }
+            let waiting = waiting(&mut session, &allotment.selection).await?;
+            given.extend(serve(&mut session, allotment, &waiting).await?);
+            served.extend(waiting);
         }
 
         let orders = BTreeMap::from_iter(served.iter().map(|it| (&it.lock_key, it.order)));
@@ -80,11 +88,7 @@ impl Store {
     }
 }
 
-/// By edition.
-async fn waiting(
-    session: &mut Session,
-    selection: &Selection,
-) -> Result<BTreeMap<Option<String>, Vec<Waiting>>> {
+async fn waiting(session: &mut Session, selection: &Selection) -> Result<Vec<Waiting>> {
     let select = "SELECT order_id, registration_id, edition, reference, source
                   FROM participants JOIN orders ON orders.id = order_id";
     let listing = Listing {
@@ -95,16 +99,14 @@ async fn waiting(
     };
     let select = (listing.narrow(select.into()))
         .push("ORDER BY coalesce(ordered_at, version), order_id, position");
-    let mut by_edition = BTreeMap::<_, Vec<_>>::new();
-    for mut row in session.fetch(select).await? {
-        let of_edition = by_edition.entry(row.take("edition")?).or_default();
-        of_edition.push(Waiting {
+    session.fetch(select).await?.read(|row| {
+        Ok(Waiting {
             order: row.take("order_id")?,
             registration_id: row.take("registration_id")?,
+            edition: row.take::<Option<_>>("edition")?.unwrap_or_default(),
             lock_key: (row.take("reference")?, row.take("source")?),
-        });
-    }
-    Ok(by_edition)
+        })
+    })
 }
 
 /// The SQL condition that a row of `valid_bibs` belongs to a row of `participants`.
@@ -114,38 +116,60 @@ pub(super) const IS_THEIRS: &str = "valid_bibs.order_id = participants.order_id
 async fn serve(
     session: &mut Session,
     allotment: &Allotment,
-    edition: Option<String>,
     waiting: &[Waiting],
-) -> Result<BibsGiven, OfficeError> {
-    let name = edition.as_deref().unwrap_or_default();
-    let select = rivals("SELECT bib FROM assigned_bibs", name);
-    let taken = session.fetch(select).await?.column::<String>("bib")?;
-    let mut taken: HashSet<u32> = taken.iter().filter_map(|bib| bib.parse().ok()).collect();
-    let all = allotment.ranges.iter().cloned().flatten();
-    let free = all.filter(|number| taken.insert(*number));
-    let numbers = Vec::from_iter(free.take(waiting.len()));
-    if numbers.len() < waiting.len() {
-        return Err(OfficeError::RangeFull {
-            race: allotment.race.clone(),
-            needed: waiting.len(),
-            free: numbers.len(),
-        });
+) -> Result<Vec<BibsGiven>, OfficeError> {
+    // For each bib, the editions in which it is taken.
+    let mut taken = HashMap::<String, Vec<String>>::new();
+    for mut row in session
+        .fetch("SELECT bib, edition FROM assigned_bibs")
+        .await?
+    {
+        let editions = taken.entry(row.take("bib")?).or_default();
+        editions.push(row.take("edition")?);
     }
+    let mut untried = HashMap::new();
+    let mut given = BTreeMap::<&str, Vec<u32>>::new();
     let mut rows = Insert::new("assigned_bibs");
-    for (runner, number) in waiting.iter().zip(&numbers) {
+    for runner in waiting {
+        let edition = runner.edition.as_str();
+        let is_rival = |other: &String| other == edition || other.is_empty() || edition.is_empty();
+        let is_free = |number: &u32| {
+            !taken
+                .get(&number.to_string())
+                .is_some_and(|it| it.iter().any(is_rival))
+        };
+        let numbers = untried
+            .entry(edition)
+            .or_insert_with(|| allotment.numbers());
+        let Some(number) = numbers.find(is_free) else {
+            continue;
+        };
         let place = Place {
             order: runner.order,
             registration_id: &runner.registration_id,
-            edition: name,
+            edition,
         };
         add_row(&mut rows, &place, &number.to_string());
+        taken
+            .entry(number.to_string())
+            .or_default()
+            .push(edition.to_owned());
+        given.entry(edition).or_default().push(number);
+    }
+    if rows.len() < waiting.len() {
+        return Err(OfficeError::RangeFull {
+            race: allotment.race.clone(),
+            needed: waiting.len(),
+            free: rows.len(),
+        });
     }
     write(session, rows).await?;
-    Ok(BibsGiven {
+    let given = given.into_iter().map(|(edition, numbers)| BibsGiven {
         race: allotment.race.clone(),
-        edition,
+        edition: (!edition.is_empty()).then(|| edition.to_owned()),
         numbers,
-    })
+    });
+    Ok(given.collect())
 }
 
 /// Returns whether the place's bib is now another.
