@@ -17,7 +17,15 @@ const PAGES: [&str; 10] = [
     "/refusals",
     "/audit",
 ];
-const ACTIONS: [&str; 11] = [
+const ACTIONS: [&str; 19] = [
+    "/registrations/add",
+    "/registrations/bibs",
+    "/registrations/import",
+    "/participants/1/edit",
+    "/participants/1/move",
+    "/participants/1/transfer",
+    "/participants/1/undo",
+    "/participants/1/erase",
     "/orders/1/cancel",
     "/events/replay",
     "/events/1/reveal",
@@ -32,7 +40,7 @@ const ACTIONS: [&str; 11] = [
 ];
 
 /// The cookie, and the value that its forms carry.
-async fn sign_in(site: &Site, token: &str) -> (String, String) {
+pub async fn sign_in(site: &Site, token: &str) -> (String, String) {
     let answer = site
         .send(Request::new("/sign-in", format!("token={token}")))
         .await;
@@ -44,7 +52,7 @@ async fn sign_in(site: &Site, token: &str) -> (String, String) {
         .unwrap()
         .to_owned();
     let page = site
-        .send(Request::new("/", "").and("cookie", &cookie))
+        .send(Request::new("/registrations", "").and("cookie", &cookie))
         .await
         .body;
     let rest = page.split_once(r#"name="csrf" value=""#).unwrap().1;

@@ -113,6 +113,19 @@ impl Browser {
         self.act(&xpath, "value", json!({ "text": keys })).await;
     }
 
+    /// Replaces what an input holds.
+    pub async fn fill(&self, field: &str, keys: &str) {
+        let xpath = format!("//input[@name='{field}' and not(@type='hidden')]");
+        self.act(&xpath, "clear", json!({})).await;
+        self.type_into(field, keys).await;
+    }
+
+    /// Selects the first option of a menu that starts with these words.
+    pub async fn choose(&self, menu: &str, words: &str) {
+        let xpath = format!("//select[@name='{menu}']/option[starts-with(., '{words}')]");
+        self.act(&xpath, "click", json!({})).await;
+    }
+
     pub async fn evaluate(&self, expression: &str) -> Value {
         let script = json!({ "script": format!("return {expression}"), "args": [] });
         self.call("/execute/sync", script).await
@@ -149,6 +162,16 @@ impl Browser {
             .await;
         let features = json!({ "features": [{ "name": "prefers-color-scheme", "value": scheme }] });
         self.devtools("Emulation.setEmulatedMedia", features).await;
+    }
+
+    /// The whole page, however long it is.
+    pub async fn long_screenshot(&self) -> Vec<u8> {
+        let page = self.devtools("Page.getLayoutMetrics", json!({})).await;
+        let mut clip = page["cssContentSize"].clone();
+        clip["scale"] = 1.into();
+        let whole = json!({ "clip": clip, "captureBeyondViewport": true });
+        let shot = self.devtools("Page.captureScreenshot", whole).await;
+        BASE64.decode(text(&shot["data"])).unwrap()
     }
 
     pub async fn screenshot(&self) -> Vec<u8> {

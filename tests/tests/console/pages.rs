@@ -186,6 +186,7 @@ async fn every_page_shows_hostile_names_as_text_and_fits_a_phone() {
     }
     let event = site.pipeline.land(&hostile.event()).await.id;
     let order = site.api("orders").await["data"][0]["id"].take();
+    let runner = site.api("participants").await["data"][0]["registration_id"].take();
     let delivery = site.api("deliveries").await["data"][0]["id"].take();
     for other in [
         Order::team(2, 3).event(),
@@ -211,6 +212,12 @@ async fn every_page_shows_hostile_names_as_text_and_fits_a_phone() {
         (format!("/registrations?q={query}&race={query}"), HOSTILE),
         ("/registrations/duplicates".to_owned(), "ORD-4"),
         (format!("/orders/{}", text(&order)), HOSTILE),
+        (format!("/participants/{}/edit", text(&runner)), HOSTILE),
+        (format!("/participants/{}/move", text(&runner)), HOSTILE),
+        (format!("/participants/{}/erase", text(&runner)), HOSTILE),
+        ("/registrations/add".to_owned(), HOSTILE),
+        ("/registrations?edition=".to_owned(), HOSTILE),
+        ("/summary?edition=".to_owned(), HOSTILE),
         ("/summary".to_owned(), HOSTILE),
         ("/exports".to_owned(), "Download"),
         ("/events".to_owned(), HOSTILE),

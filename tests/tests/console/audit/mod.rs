@@ -1,5 +1,6 @@
 //! Every operation leaves its audit record, whichever front end asks for it.
 
+mod office;
 mod walk;
 
 use baton_tests::installation::DATA_DIR;
@@ -23,6 +24,7 @@ async fn every_operation_is_recorded_from_both_front_ends(mode: Mode) {
     dismissing(&mut walk).await;
     exporting(&mut walk).await;
     cancelling_and_polling(&mut walk).await;
+    office::all(&mut walk).await;
     erasing(&mut walk).await;
     maintaining(&mut walk, mode).await;
     without_an_audit_log(&walk).await;

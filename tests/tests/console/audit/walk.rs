@@ -8,7 +8,7 @@ use tokio::net::TcpListener;
 use crate::site::{ADMIN, READER, Site, installation, text};
 
 pub const BY_COMMAND: &str = "command line";
-const BY_ADMIN: &str = "bearer (admin token, 127.0.0.1)";
+pub const BY_ADMIN: &str = "bearer (admin token, 127.0.0.1)";
 pub const BY_VIEWER: &str = "bearer (read token, 127.0.0.1)";
 
 /// An action and its detail.
@@ -45,6 +45,13 @@ impl Walk {
                 .set(&format!("destinations.{name}.sources"), provider.source())
                 .set(&format!("destinations.{name}.retry"), vec!["10ms"]);
         }
+        installation.set(
+            "races.half",
+            toml::toml! {
+                name = "Half Marathon"
+                bibs = "100-199"
+            },
+        );
         let site = Site::start(installation).await;
         let answer = json!([{ "label": "Medication", "value": "Salbutamol" }]);
         let team = Order::team(1, 3).set("/data/participants/0/info", answer);
@@ -105,6 +112,13 @@ impl Walk {
         let body = self.site.get(path).await;
         self.assert_gained(BY_VIEWER, Some(record)).await;
         body
+    }
+
+    /// The records that no step has accounted for yet, for a step that cannot know them beforehand.
+    pub async fn take_gained(&mut self) -> Vec<[String; 3]> {
+        let gained = audit_log(self.installation()).await.split_off(self.seen);
+        self.seen += gained.len();
+        gained
     }
 
     pub async fn assert_gained(&mut self, actor: &str, record: Option<Record<'_>>) {
