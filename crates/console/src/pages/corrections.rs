@@ -5,12 +5,12 @@ use baton_operations::runner::repeated;
 use baton_operations::{Correction, Outcome, Role, Starter};
 use baton_registration::{Field, Participant};
 
-use super::Answer;
 use super::entry_form::{
     ADDRESS, CONTACT, Changes, EntryForm, PERSON, PLACE, finish, is_same, require_whole_answer,
 };
 use super::field_names::label;
 use super::wording::Shown;
+use super::{Answer, notice};
 use crate::Problem;
 use crate::access::Request;
 use crate::problem::refusal;
@@ -53,7 +53,7 @@ pub(crate) async fn save(request: Request, Path((id, name)): Path<(String, Strin
         Ok(Some(outcome)) => Ok(finish(&request, &outcome, done).await),
         Ok(None) => {
             let starter = request.ops.starter(&request.rules(), &id).await?;
-            Ok(super::notice::done(&order_path(&starter), "unchanged"))
+            Ok(notice::done(&order_path(&starter), "unchanged"))
         }
         Err(problem) => form(&request, &id, &name)
             .await?
@@ -146,6 +146,7 @@ async fn form(request: &Request, id: &str, name: &str) -> Result<EntryForm, Prob
     let mut starter = request.ops.starter(&request.rules(), id).await?;
     let mut form = EntryForm::new(request).await?;
     form.action = format!("/participants/{}/{name}", starter.entrant.registration_id);
+    form.is_shared = starter.entrant.stored.order.participants.len() > 1;
     form.back = order_path(&starter);
     if purpose == Purpose::Edit {
         offer_medical(request, &mut starter, &mut form).await?;

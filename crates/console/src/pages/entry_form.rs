@@ -102,6 +102,8 @@ pub(super) struct EntryForm {
     pub back: String,
     /// The link to this form with the answers that it hides.
     pub with_medical: Option<String>,
+    /// Whether the order has other runners.
+    pub is_shared: bool,
     sections: Vec<Section>,
     refusal: Option<String>,
     races: Vec<String>,
@@ -135,6 +137,7 @@ impl EntryForm {
             action: String::new(),
             back: String::new(),
             with_medical: None,
+            is_shared: false,
             sections: Vec::new(),
             refusal: None,
             races: choices.races.clone(),
@@ -232,13 +235,13 @@ impl Input {
         }
     }
 
-    fn hint(&self) -> Option<&'static str> {
+    fn hint(&self, form: &EntryForm) -> Option<&'static str> {
         Some(match self.field {
             Field::BirthDate => "Year, month, day: 1990-02-01",
             Field::BirthYear => "Only if the date is not known",
             Field::Nationality => "A country, or its code",
             Field::Bib => "Empty for none",
-            Field::TeamName | Field::Edition => "For everyone in the order",
+            Field::TeamName | Field::Edition if form.is_shared => "For everyone in the order",
             _ => return None,
         })
     }

@@ -89,6 +89,15 @@ impl<'a> Runner<'a> {
         self.person.products.iter().any(|it| !it.options.is_empty())
     }
 
+    /// Whether only the former runner of a transferred place has this field.
+    fn is_left_behind(&self, difference: &Difference) -> bool {
+        !self.can_undo(difference) && difference.corrected.is_none()
+    }
+
+    fn has_left_behind(&self) -> bool {
+        self.differences.iter().any(|it| self.is_left_behind(it))
+    }
+
     /// After a transfer, one field of the former person cannot come back alone.
     fn can_undo(&self, difference: &Difference) -> bool {
         !(self.is_transferred && difference.field.is_personal())
