@@ -62,6 +62,10 @@ impl Operations {
         };
         let events = self.store.events(&origins, None, MOST_EVENTS).await?;
         let mut warnings = Vec::from_iter(events.into_iter().flat_map(|event| event.warnings));
+        warnings.extend(notes.doubts.iter().map(|doubt| Warning {
+            problem: (*doubt).to_owned(),
+            ..Warning::default()
+        }));
 
         let mut medical_hidden = false;
         if with_medical {

@@ -90,7 +90,7 @@ pub(crate) async fn select(
         selection.tickets = Some(tickets);
     }
     // Most platforms know no editions, and their runners must not be missing from this year's list.
-    if filter.edition.is_some() {
+    if filter.edition.is_some() && store.has_orders_without_edition().await? {
         selection.with_unnamed_edition = races.current_edition(store).await? == filter.edition;
     }
     Ok(selection)
@@ -120,7 +120,7 @@ pub(crate) fn race_names(races: &Races, tickets: &[Ticket]) -> Vec<String> {
     configured.iter().copied().chain(others).cloned().collect()
 }
 
-async fn editions(store: &Store, races: &Races) -> Result<Vec<String>, StoreError> {
+pub(crate) async fn editions(store: &Store, races: &Races) -> Result<Vec<String>, StoreError> {
     let sold = store.editions().await?.into_iter().map(|(name, _)| name);
     let configured = races.all().iter().filter_map(|race| race.edition.clone());
     Ok(Vec::from_iter(BTreeSet::from_iter(sold.chain(configured))))

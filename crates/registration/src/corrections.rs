@@ -95,8 +95,11 @@ impl Corrections {
     }
 
     /// Undoes every change to the place, a transfer too.
-    pub fn reset_all(&mut self, sent: &Participant) {
+    pub fn reset_place(&mut self, sent: &Participant) {
         self.places.remove(&sent.id);
+    }
+
+    pub fn reset_order(&mut self) {
         self.order.clear();
     }
 
@@ -226,12 +229,14 @@ impl Change {
 
     /// Takes in the provider's new record, which may be of another person than the last one.
     fn follow(&mut self, sent: &Participant) {
-        let has_caught_up =
-            sent.is_namesake_of(&self.corrected()) && !sent.is_namesake_of(&self.sent);
+        let corrected = self.corrected();
+        let has_caught_up = sent.is_namesake_of(&corrected) && !sent.is_namesake_of(&self.sent);
+        // A place that the provider had not given to anyone may have got its name from the office.
+        let is_unnamed = self.sent.full_name().is_none() && !self.sent.erased;
+        let earlier = if is_unnamed { &corrected } else { &self.sent };
         if has_caught_up {
             self.holder = Holder::Sent;
-        } else if is_someone_else(sent, &self.sent) || (sent.erased && self.holder == Holder::Sent)
-        {
+        } else if is_someone_else(sent, earlier) || (sent.erased && self.holder == Holder::Sent) {
             self.pass_to(Holder::Sent);
         }
         self.sent.clone_from(sent);
@@ -256,11 +261,17 @@ impl Change {
     }
 }
 
-/// A new spelling changes one of these. A new person changes the first name and another.
+/// A new spelling, a nickname or a marriage changes one name and nothing else.
 fn is_someone_else(one: &Participant, other: &Participant) -> bool {
-    let differs = |field| match (one.get(&field), other.get(&field)) {
-        (Some(one), Some(other)) => letters(&one) != letters(&other),
-        _ => false,
-    };
-    differs(Field::FirstName) && (differs(Field::Email) || differs(Field::BirthDate))
+    let differs = |field| Some(letters(&one.get(&field)?) != letters(&other.get(&field)?));
+    let [first, last, email, born] = [
+        Field::FirstName,
+        Field::LastName,
+        Field::Email,
+        Field::BirthDate,
+    ]
+    .map(differs);
+    let is_swapped = one.first_name == other.last_name && one.last_name == other.first_name;
+    let has_other_name = last == Some(true) && born != Some(false) && !is_swapped;
+    first == Some(true) && (has_other_name || email == Some(true) || born == Some(true))
 }

@@ -39,7 +39,7 @@ impl Rules {
             return OrderPreview::Nothing(warnings.last().cloned().unwrap_or_else(|| {
                 match &event.kind {
                     Some(kind) => {
-                        format!("it is of the type {kind:?}, and is not taken for an order")
+                        format!("`when` does not take this event of the type {kind:?} for an order")
                     }
                     None => {
                         "it has no type, and is not taken for an order; if the provider names the \

@@ -1,6 +1,6 @@
 //! Tells the lines that are not runners: totals, headings between the rows, and notes below them.
 
-use baton_registration::Field;
+use baton_registration::{Field, letters};
 
 use crate::columns::Columns;
 use crate::grid::Line;
@@ -13,6 +13,10 @@ const TOTALS: &str = "total totals subtotal sum count average participants runne
     corredores totalt summa antal deltagare anmalda";
 const BESIDE_TOTALS: &str =
     "grand of number in all general nombre numero de d st eur usd gbp sek kr";
+
+/// Headings that could pass for a name, without their spaces.
+const HEADINGS: &str = "waitinglist waitlist men women warteliste damen herren listedattente \
+    listadeespera reservlista damer herrar";
 
 /// The first words of a note on where the file is from.
 const NOTES: &str = "generated exported printed created updated powered copyright erstellt \
@@ -50,6 +54,7 @@ pub(crate) fn cause(line: &Line, columns: &Columns, is_apart: bool) -> Option<&'
         || first.split(' ').count() > 6;
     let is_entry = match field(at) {
         Some(name) if is_name(name) && is_prose => false,
+        Some(name) if is_name(name) && is_one_of(HEADINGS, &letters(first)) => false,
         Some(name) if is_name(name) && width <= 2 => true,
         Some(Field::FullName) => first.contains([' ', ',']) && !is_apart,
         Some(Field::Bib) => is_digits(first),

@@ -120,10 +120,15 @@ CREATE TABLE order_histories (
 );
 CREATE INDEX order_histories_by_reference ON order_histories (reference, source);
 
--- Whether the rows come from such a history, what was paid back, and when the whole was cancelled.
+-- Whether the rows come from such a history, whether that leaves a doubt for the office, what was
+-- paid back, and when the whole was cancelled.
 ALTER TABLE orders ADD COLUMN assembled boolean NOT NULL DEFAULT FALSE;
+ALTER TABLE orders ADD COLUMN has_doubt boolean NOT NULL DEFAULT FALSE;
 ALTER TABLE orders ADD COLUMN refunded numeric;
 ALTER TABLE orders ADD COLUMN cancelled_at timestamptz;
+
+-- Tells at once whether any order names no edition, and so counts as the current one's.
+CREATE INDEX orders_without_edition ON orders (id) WHERE edition IS NULL;
 
 -- A provider can take back only its own cancellations.
 ALTER TABLE cancellations ADD COLUMN by_provider boolean NOT NULL DEFAULT FALSE;
@@ -160,7 +165,7 @@ CREATE TABLE assigned_bibs (
 CREATE VIEW valid_bibs AS
 SELECT order_id, registration_id, bib, number
 FROM assigned_bibs JOIN orders ON orders.id = order_id
-WHERE assigned_bibs.edition IN ('', coalesce(orders.edition, assigned_bibs.edition));
+WHERE assigned_bibs.edition IN ('', orders.edition);
 
 -- The name without case and accents. It is NULL in a row that format 1's release wrote, whose
 -- `search` lacks the club and the phone too, until both have been filled in.
@@ -176,6 +181,7 @@ CREATE TABLE ticket_races (
     born_after date,
     born_by    date
 );
+CREATE INDEX ticket_races_by_ticket ON ticket_races (ticket, edition);
 
 -- For those who read the tables with SQL.
 CREATE VIEW corrected_start_list AS

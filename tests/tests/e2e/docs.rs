@@ -37,6 +37,7 @@ fn stand_in(table: &toml::Table, section: &str, key: &str) -> &'static str {
         (_, "url", Some("email")) => "smtp://127.0.0.1",
         (_, "url", _) => "http://127.0.0.1",
         (_, "read_token", _) => "YW5vdGhlciB0b2tlbiBvZiB0aGlydHktdHdvIGJ5dGU=",
+        (_, "volunteer_token", _) => "a third token, for the volunteers",
         (_, _, Some("sendgrid")) => SENDGRID_KEY,
         _ => "c29tZSB0aGlydHktdHdvIGJ5dGVzIG9mIHNlY3JldCE=",
     }

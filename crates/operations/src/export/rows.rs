@@ -108,8 +108,9 @@ fn money(stored: &StoredOrder, plan: &Plan) -> Option<[Cell; ORDER.len()]> {
             .and_then(|first| prices.try_fold(first, Decimal::checked_add))
     };
     let amount = order.amount.or_else(of_products);
-    // An entry that the office has added has no price.
-    if !is_selected || stored.source == baton_store::OFFICE_SOURCE {
+    // An entry that the office has added has no price, and neither has an order that is yet to be paid.
+    let is_waiting = amount.is_none() && runners.is_empty();
+    if !is_selected || is_waiting || stored.source == baton_store::OFFICE_SOURCE {
         return None;
     }
     let particulars = &plan.standings.particulars;

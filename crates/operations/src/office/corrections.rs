@@ -7,7 +7,7 @@ use baton_store::{Amendment, BibChange};
 use super::Outcome;
 use super::values::{self, KnownRaces};
 use crate::wording::counted;
-use crate::{Error, Operations, Participation, Result, Role};
+use crate::{Error, Operations, Participation, Result, Role, Starter};
 
 #[derive(Debug, Clone, Default)]
 pub struct Correction {
@@ -112,7 +112,11 @@ impl Operations {
         mut amendment: Amendment,
     ) -> Result<Outcome> {
         self.caller.require(Role::Admin)?;
-        let entrant = self.starter(rules, registration_id).await?.entrant;
+        let Starter {
+            entrant,
+            bib: old_bib,
+            ..
+        } = self.starter(rules, registration_id).await?;
         let id = &entrant.registration_id;
         let order = &entrant.stored.order;
         let mut remarks = Vec::new();
@@ -123,6 +127,8 @@ impl Operations {
             };
             *race = known.settle(race, order.edition.as_deref(), &mut remarks)?;
         }
+        let edition = amendment.set.get(&Field::Edition);
+        remarks.extend(self.remark_on_edition(rules, edition).await?);
         let shared = amendment.set.keys().filter(|field| field.is_of_order());
         for field in shared.filter(|_| order.participants.len() > 1) {
             let all = counted(
@@ -155,10 +161,18 @@ impl Operations {
         let amended = self
             .store
             .amend(entrant.stored.id, id, &amendment, rules.announcer());
-        match amended.await {
-            Ok(has_changed) => self.outcome(rules, id, has_changed, remarks).await,
-            Err(error) => Err(self.explain(error).await),
+        let mut outcome = match amended.await {
+            Ok(has_changed) => self.outcome(rules, id, has_changed, remarks).await?,
+            Err(error) => return Err(self.explain(error).await),
+        };
+        if let Some(bib) =
+            old_bib.filter(|_| outcome.starter.bib.is_none() && amendment.bib == BibChange::Keep)
+        {
+            outcome.remarks.push(format!(
+                "The bib {bib} stays in the edition that the order has left."
+            ));
         }
+        Ok(outcome)
     }
 }
 

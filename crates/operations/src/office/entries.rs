@@ -2,7 +2,7 @@
 
 use baton_registration::{Field, Order, Participant, Values};
 use baton_rules::Rules;
-use baton_store::{Admission, OFFICE_SOURCE, OfficeEntry};
+use baton_store::{Admission, OfficeEntry};
 use jiff::Timestamp;
 
 use super::Outcome;
@@ -34,11 +34,16 @@ impl Operations {
             remarks.push("They are in no race yet.".to_owned());
         }
 
+        remarks.extend(
+            self.remark_on_edition(rules, values.get(&Field::Edition))
+                .await?,
+        );
+
         let mut entry = defaults.entry(&values);
         let random = uuid::Uuid::now_v7().as_u128() & 0xFF_FFFF_FFFF;
         entry.order.reference = format!("DESK-{random:010X}");
         let runner = runner_of(&entry);
-        let id = entry.order.registration_id(OFFICE_SOURCE, &runner);
+        let id = entry.registration_id();
         let mut namesakes = self.store.namesakes(&[&runner]).await?;
         namesakes.retain(|other| shares_edition(&other.stored.order, &entry.order));
         remarks.extend(namesakes.first().map(|other| {
@@ -99,7 +104,7 @@ impl Defaults<'_> {
         order.set_all(values);
         OfficeEntry {
             order,
-            earlier_reference: None,
+            earlier_references: Vec::new(),
             bib: values.get(&Field::Bib).cloned(),
             is_cancelled: values.contains_key(&Field::Status),
         }

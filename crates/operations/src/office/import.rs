@@ -1,6 +1,6 @@
 //! Importing a start list from a spreadsheet.
 
-use std::collections::{BTreeSet, HashMap, HashSet};
+use std::collections::{HashMap, HashSet};
 
 use baton_registration::{DateOrder, Field, Participant};
 use baton_rules::{Races, Rules};
@@ -8,8 +8,9 @@ use baton_sheet::{Column, Hints, Remark, Row, Sheet, SheetError};
 use baton_store::{Admission, Entrant, OfficeEntry};
 use bytes::Bytes;
 
-use super::entries::{Defaults, shares_edition};
-use super::identity::{identity, is_same_person, name_key, reference};
+use super::entries::shares_edition;
+use super::identity::{is_same_person, name_key};
+use super::import_rows::{entries_of, leave_out_headings};
 use super::values::today;
 use crate::wording::counted;
 use crate::{Error, Operations, Result, Role};
@@ -81,7 +82,11 @@ impl Operations {
         self.caller.require(Role::Admin)?;
         let mut sheet = read(file, request).await?;
         let defaults = self.defaults(rules).await?;
-        let mut remarks = Vec::new();
+        let mut remarks = Vec::from_iter(
+            self.remark_on_edition(rules, request.edition.as_ref())
+                .await?,
+        );
+        leave_out_headings(&mut sheet, &defaults);
         let entries = entries_of(&mut sheet.rows, &defaults, request, &mut remarks)?;
         let mut fates = self
             .find_listed(&rules.races, &sheet.rows, &entries, &mut sheet.remarks)
@@ -176,8 +181,9 @@ impl Operations {
                 Vec::from_iter(by_name.get(&name_key(runner)).into_iter().flatten());
             namesakes.retain(|other| {
                 let order = &other.stored.order;
+                let both = race.as_ref().zip(races.names(order, &other.participant));
                 shares_edition(order, &entry.order)
-                    && (race.is_none() || races.names(order, &other.participant) == race)
+                    && both.is_none_or(|(own, theirs)| *own == theirs)
             });
             let has_known_id =
                 (row.values.get(&Field::RegistrationId)).is_some_and(|id| known_ids.contains(id));
@@ -187,13 +193,12 @@ impl Operations {
                 fates.push(Fate::Known);
                 continue;
             }
-            let references = [
-                Some(&entry.order.reference),
-                entry.earlier_reference.as_ref(),
-            ];
+            let is_own = |reference: &String| {
+                entry.order.reference == *reference || entry.earlier_references.contains(reference)
+            };
             if !namesakes
                 .iter()
-                .any(|it| references.contains(&Some(&it.stored.order.reference)))
+                .any(|it| is_own(&it.stored.order.reference))
                 && let Some(other) = namesakes
                     .iter()
                     .find(|it| is_same_person(&it.participant, runner).is_none())
@@ -230,66 +235,4 @@ async fn read(file: Bytes, request: &ImportRequest) -> Result<Sheet> {
         Err(error @ SheetError::NoHeader { .. }) => Err(Error::NoNames(error.to_string())),
         Err(error) => Err(Error::Unclear(error.to_string())),
     }
-}
-
-fn entries_of(
-    rows: &mut [Row],
-    defaults: &Defaults<'_>,
-    request: &ImportRequest,
-    remarks: &mut Vec<String>,
-) -> Result<Vec<OfficeEntry>> {
-    let known = &defaults.known;
-    let edition = request.edition.as_deref();
-    let given = request
-        .race
-        .as_ref()
-        .map(|race| known.settle(race, edition, remarks));
-    let given = given.transpose()?;
-    if given.is_some() && rows.iter().any(|row| row.values.contains_key(&Field::Race)) {
-        remarks.push("The file names races itself, so the race that you gave is only for the rows without one.".to_owned());
-    }
-    let mut spellings = HashMap::<String, String>::new();
-    let mut rows_seen = HashMap::new();
-    let mut entries = Vec::new();
-    for Row { values, .. } in rows {
-        if let Some(race) = given.clone() {
-            values.entry(Field::Race).or_insert(race);
-        }
-        let written = values.get(&Field::Race).cloned().unwrap_or_default();
-        if let Some(race) = values.get_mut(&Field::Race) {
-            let spelling = spellings.entry(written.clone()).or_insert_with(|| {
-                known.find(race, edition).unwrap_or_else(|| {
-                    remarks.extend(known.remark_on_new(race));
-                    race.clone()
-                })
-            });
-            race.clone_from(spelling);
-        }
-        if let Some(edition) = edition {
-            values.entry(Field::Edition).or_insert(edition.to_owned());
-        }
-        let mut entry = defaults.entry(values);
-        let identity = identity(values, &written, &mut rows_seen);
-        let edition = entry.order.edition.as_deref();
-        entry.order.reference = reference(&identity, edition.unwrap_or_default());
-        entry.earlier_reference = edition.map(|_| reference(&identity, ""));
-        entries.push(entry);
-    }
-    remarks.truncate(20);
-
-    let runners = entries.iter().flat_map(|entry| &entry.order.participants);
-    if let count @ 1.. = runners
-        .filter(|runner| runner.get(&Field::Race).is_none())
-        .count()
-    {
-        remarks.push(format!(
-            "No race is named for {}.",
-            counted(count as u64, "row", "rows")
-        ));
-    }
-    let editions = BTreeSet::from_iter(entries.iter().filter_map(|it| it.order.edition.as_deref()));
-    if let Some(only) = editions.first().filter(|_| editions.len() == 1) {
-        remarks.push(format!("The runners are entered in the edition {only}."));
-    }
-    Ok(entries)
 }

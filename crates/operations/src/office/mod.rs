@@ -7,6 +7,7 @@ mod corrections;
 mod entries;
 mod identity;
 mod import;
+mod import_rows;
 mod values;
 
 use baton_rules::Rules;
@@ -55,6 +56,22 @@ impl Operations {
             has_changed,
             remarks,
         })
+    }
+
+    /// A new edition is allowed, but a mistyped one would hide the runner from this year's list.
+    async fn remark_on_edition(
+        &self,
+        rules: &Rules,
+        edition: Option<&String>,
+    ) -> Result<Option<String>> {
+        let known = crate::selection::editions(&self.store, &rules.races).await?;
+        let new = edition.filter(|it| !it.is_empty() && !known.is_empty() && !known.contains(it));
+        Ok(new.map(|name| {
+            format!(
+                "The edition {name:?} is new; so far there was {}.",
+                known.join(", ")
+            )
+        }))
     }
 
     /// The change is made already, and a worker does this too within seconds. So it may fail.

@@ -113,7 +113,10 @@ impl KnownRaces<'_> {
 
     pub fn remark_on_new(&self, name: &str) -> Option<String> {
         let known = self.names();
-        let meant = nearest(name, known.iter().map(String::as_str));
+        // 50K is no slip for 10K.
+        let digits = |text: &str| text.replace(|c: char| !c.is_ascii_digit(), "");
+        let alike = known.iter().filter(|known| digits(known) == digits(name));
+        let meant = nearest(name, alike.map(String::as_str));
         let meant = meant
             .map(|meant| format!(" Did you mean {meant:?}?"))
             .unwrap_or_default();

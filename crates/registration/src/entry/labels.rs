@@ -74,7 +74,7 @@ const LABELS: &[(Field, &str)] = &[
         mobile number, mobile no, mobile phone, mobile phone number, cell, cell phone, \
         cell phone number, contact number, contact phone, Telefon, Telefonnummer, Telefonnr, \
         Tel.-Nr., Handy, Handynummer, Mobil, Mobilnummer, Mobiltelefon, Rufnummer, \
-        numéro de téléphone, n° de téléphone, portable, téléphone portable, téléphone mobile, \
+        numéro de téléphone, n° de téléphone, portable, tél. portable, téléphone portable, téléphone mobile, \
         numéro de portable, teléfono, número de teléfono, móvil, teléfono móvil, celular, mobilnr"),
     (AddressLine1, "address, address 1, street, street address, home address, postal address, \
         Adresse, Anschrift, Straße, Straße und Hausnummer, adresse postale, adresse 1, rue, \

@@ -4,6 +4,7 @@
 //! cancellation and each refund. So the result does not depend on the order in which events arrive,
 //! nor on how often.
 
+mod refunds;
 mod statement;
 mod tickets;
 
@@ -17,6 +18,11 @@ use uuid::Uuid;
 use crate::{Order, Participant};
 pub use statement::{Extent, Rank, Refund, Statement, Status};
 
+const UNPAID_AGAIN: &str =
+    "the provider has since called the order unpaid; its runners stay on the list";
+const GUESSED: &str = "a refund took some of a line's places without saying whose, so the last were \
+                       cancelled; check that they are the right runners";
+
 /// It is stored as JSON, so a field may be added but never renamed.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
@@ -28,7 +34,10 @@ pub struct History {
     status: Notices,
     statuses: BTreeMap<String, Notices>,
     refunds: BTreeMap<String, (Rank, Refund)>,
-    was_unpaid: bool,
+    /// The latest event that calls the order unpaid.
+    unpaid: Option<Rank>,
+    /// The earliest time of any version, which stands in for that of an order that gives none.
+    first_seen: Option<Timestamp>,
     assumed_edition: Option<String>,
 }
 
@@ -60,6 +69,8 @@ pub struct Assembled {
     /// When the order as a whole was cancelled.
     pub cancelled_at: Option<Timestamp>,
     pub refunded: Option<Decimal>,
+    /// What the office should look at, which no single event shows.
+    pub doubts: Vec<&'static str>,
     /// By position, the participants who come from a ticket's event, and their position in that.
     pub tickets: BTreeMap<usize, (Uuid, usize)>,
 }
@@ -74,6 +85,7 @@ impl History {
         let rank = rank_at(statement.version);
         if let Some(order) = order {
             self.add_order(rank, statement, order);
+            self.first_seen = Some(self.first_seen.map_or(rank.at, |first| first.min(rank.at)));
         }
 
         for notices in self.statuses.values_mut().chain([&mut self.status]) {
@@ -99,7 +111,8 @@ impl History {
                     .insert(refund.id.clone(), (rank, refund.clone()));
             }
         }
-        self.was_unpaid |= statement.is_unpaid;
+        self.unpaid.take_if(|was| was.event == rank.event);
+        self.unpaid = self.unpaid.max(statement.is_unpaid.then_some(rank));
         if self.assumed_edition.is_none() {
             self.assumed_edition.clone_from(&statement.assumed_edition);
         }
@@ -134,9 +147,6 @@ impl History {
                 }
             }
         }
-        if let Some(whole) = &self.whole {
-            self.tickets.retain(|_, ticket| ticket.rank > whole.rank);
-        }
     }
 
     /// None until an event has brought a participant.
@@ -145,51 +155,44 @@ impl History {
         let heading = self.whole.as_ref().or_else(newest_ticket)?;
         let mut order = heading.order.clone();
         order.edition = order.edition.or_else(|| self.assumed_edition.clone());
+        order.ordered_at = order.ordered_at.or(self.first_seen);
+        let mut tickets = BTreeMap::new();
         if self.whole.is_none() {
             order.participants.clear();
         }
-        let tickets = self.lay_tickets_over(&mut order.participants);
+        // Some platforms issue an order's tickets before it is paid. They wait for the order.
+        match self.whole.is_none() && self.unpaid.is_some() {
+            true => order.amount = None,
+            false => tickets = self.lay_tickets_over(&mut order.participants),
+        }
 
-        // Some platforms issue an order's tickets before it is paid.
-        let is_unpaid = self.was_unpaid && self.whole.is_none();
-        let cancelled_at = (self.status.cancelled_at()).or(is_unpaid.then_some(heading.rank.at));
+        let cancelled_at = self.status.cancelled_at();
         let is_cancelled = |id: &&String| {
             let own = self.statuses.get(*id).and_then(Notices::cancelled_at);
             own.or(cancelled_at).is_some()
         };
         let ids = order.participants.iter().map(|runner| &runner.id);
         let mut cancelled: BTreeSet<_> = ids.filter(is_cancelled).cloned().collect();
-        cancelled.extend(self.refunded_places(&order.participants));
-
-        let mut amounts = self.refunds.values().map(|(_, refund)| refund.amount);
-        let refunded = amounts.try_fold(Decimal::new(0, 2), Decimal::checked_add);
+        let returned = self.take_returned(&mut order.participants);
+        cancelled.extend(returned.places);
+        let is_unpaid_again = (self.unpaid.zip(self.whole.as_ref()))
+            .is_some_and(|(unpaid, whole)| unpaid.at > whole.rank.at);
+        let doubts = [
+            (is_unpaid_again, UNPAID_AGAIN),
+            (returned.is_guess, GUESSED),
+        ];
+        let doubts = doubts
+            .into_iter()
+            .filter(|(holds, _)| *holds && cancelled_at.is_none());
         Some(Assembled {
+            refunded: self.refunded(order.currency.as_deref()),
+            doubts: doubts.map(|(_, doubt)| doubt).collect(),
             order,
             rank: heading.rank,
             cancelled,
             cancelled_at,
-            refunded: refunded.filter(|sum| !sum.is_zero()),
             tickets,
         })
-    }
-
-    /// A refund says how many of a line's places go, and not whose. The last ones do.
-    fn refunded_places(&self, runners: &[Participant]) -> Vec<String> {
-        let mut owed = BTreeMap::<&str, usize>::new();
-        for (line, count) in self.refunds.values().flat_map(|(_, it)| &it.places) {
-            let sum = owed.entry(line).or_default();
-            *sum = sum.saturating_add(*count);
-        }
-        let mut ids = Vec::new();
-        for runner in runners.iter().rev() {
-            if let Some((line, _)) = runner.id.rsplit_once('-')
-                && let Some(count @ 1..) = owed.get_mut(line)
-            {
-                *count -= 1;
-                ids.push(runner.id.clone());
-            }
-        }
-        ids
     }
 
     /// Every record of a person, for an erasure. One that a newer ticket hides is among them.

@@ -5,6 +5,8 @@ use rust_decimal::Decimal;
 use serde::{Deserialize, Serialize};
 use uuid::Uuid;
 
+use crate::Order;
+
 /// All that an event says beside the order itself, which it may not hold at all.
 #[derive(Debug, Clone, Default, PartialEq)]
 pub struct Statement {
@@ -23,6 +25,9 @@ pub struct Statement {
     pub is_unpaid: bool,
     /// The participant who has the buyer's details, for want of their own.
     pub buyers_place: Option<String>,
+    /// If the event registers nobody, the order as far as it can be read. The ledger looks in it
+    /// for people who were erased. Its reference is empty if the event has none.
+    pub unregistered: Option<Order>,
     /// For an order that names no edition. The first one that is assumed stays.
     pub assumed_edition: Option<String>,
 }
@@ -67,6 +72,10 @@ pub enum Status {
 pub struct Refund {
     pub id: String,
     pub amount: Decimal,
+    /// That of `amount`, where it may differ from the order's.
+    pub currency: Option<String>,
+    /// What the returned places and goods cost, in the order's currency.
+    pub worth: Decimal,
     /// The order's lines that it takes places from, and how many from each.
     pub places: Vec<(String, usize)>,
 }

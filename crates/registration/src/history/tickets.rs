@@ -1,4 +1,4 @@
-//! Lays the newer events of single tickets over the participants of the whole order.
+//! Lays the events of single tickets over the participants of the whole order.
 
 use std::collections::{BTreeMap, HashMap};
 
@@ -18,10 +18,21 @@ impl History {
         let positions: HashMap<_, usize> = ids.zip(0..).collect();
         let mut origins = BTreeMap::new();
         for ticket in self.tickets.values() {
+            // Within one second the ticket is taken for the later, whichever arrived first.
+            let is_older =
+                (self.whole.as_ref()).is_some_and(|whole| ticket.rank.at < whole.rank.at);
             for newer in &ticket.order.participants {
                 let position = positions.get(&newer.id).copied().unwrap_or(runners.len());
                 let is_buyers = self.buyers_place.as_ref() == Some(&newer.id);
                 match runners.get_mut(position) {
+                    // Only a ticket's own event may have the phone.
+                    Some(listed) if is_older => {
+                        if listed.phone.number.is_none() && listed.is_namesake_of(newer) {
+                            listed.phone.clone_from(&newer.phone);
+                        }
+                        continue;
+                    }
+                    None if is_older => continue,
                     // Such a ticket has nothing to add, and would take the buyer's name away.
                     Some(_) if is_buyers && newer.full_name().is_none() && !newer.erased => {
                         continue;

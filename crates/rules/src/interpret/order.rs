@@ -122,10 +122,10 @@ impl Rules {
         }
     }
 
-    /// The order in a request that has not been interpreted, if it has one.
+    /// The order in a request that has not been interpreted, even one that registers nobody.
     pub(crate) fn order_in(&self, envelope: &Envelope, payload: &Json) -> Option<Order> {
         match self.identify_mapped(envelope) {
-            Some(event) => self.mapped(&event)?.read(payload).ok()?.order,
+            Some(event) => Some(self.mapped(&event)?.unregistered(payload)),
             None => {
                 let platform = self.platform_for(&envelope.source, Some(payload));
                 platform.read(payload).ok().map(|reading| reading.order)

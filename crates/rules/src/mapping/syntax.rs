@@ -9,6 +9,7 @@ const KEEP_DIGITS: &[&str] = &[
     "d",
     "date",
     "default",
+    "entries",
     "first",
     "fixed",
     "flatten",

@@ -156,19 +156,15 @@ pub(super) fn add_buyer(places: &mut [Place], mut buyer: Record, dates: Dates) {
     if let [only] = places {
         return add_to_only(only, &buyer, answers, dates);
     }
-    let was_named = |place: &Place| {
-        place
-            .erasure
-            .as_ref()
-            .is_some_and(|it| it["was_named"] == true)
-    };
-    let names_anyone = places
-        .iter()
-        .any(|it| has_name(&it.values) || was_named(it));
+    let names_anyone = places.iter().any(Place::is_named);
     let name = name_of(&buyer);
-    let mut own = (places.iter_mut()).filter(|it| !names_anyone || name_of(&it.values) == name);
-    if let Some(place) = own.next().filter(|_| name.is_some()) {
-        place.is_buyers = !names_anyone;
+    let is_theirs = |it: &&mut Place| it.erasure.is_none() && name_of(&it.values) == name;
+    let own = match names_anyone {
+        true => places.iter_mut().find(is_theirs),
+        false => places.first_mut(),
+    };
+    if let Some(place) = own.filter(|_| name.is_some()) {
+        place.is_buyers = !names_anyone && place.erasure.is_none();
         append(&mut place.values, "answers", answers);
         complete(&mut place.values, dates);
         take_over(&mut place.values, &buyer, dates);
@@ -178,7 +174,7 @@ pub(super) fn add_buyer(places: &mut [Place], mut buyer: Record, dates: Dates) {
 fn add_to_only(place: &mut Place, buyer: &Record, answers: Vec<Json>, dates: Dates) {
     append(&mut place.values, "answers", answers);
     complete(&mut place.values, dates);
-    place.is_buyers = !has_name(&place.values);
+    place.is_buyers = !has_name(&place.values) && place.erasure.is_none();
     if place.is_buyers || name_of(&place.values) == name_of(buyer) {
         take_over(&mut place.values, buyer, dates);
     }

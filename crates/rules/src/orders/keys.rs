@@ -44,7 +44,7 @@ static PARTICIPANT: Keys = Keys {
 };
 
 static BUYER: Keys = Keys {
-    values: &[PERSON],
+    values: &[PERSON, "also_erased"],
     tables: &[("answers", &CHOICE)],
 };
 
@@ -59,7 +59,7 @@ pub(super) static CHOICE: Keys = Keys {
 };
 
 static REFUND: Keys = Keys {
-    values: &["id amount"],
+    values: &["id amount currency worth"],
     tables: &[("places", &REFUNDED_PLACES)],
 };
 

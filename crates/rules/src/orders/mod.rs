@@ -7,23 +7,24 @@
 mod config;
 mod details;
 mod document;
+mod erased;
 mod keys;
 mod money;
 mod places;
 mod request;
 mod statement;
+mod survey;
 mod table;
 
-use std::sync::Arc;
-
-use baton_registration::{Extent, Order, Participant, Statement, Status, key_of};
+use baton_registration::{Extent, Order, Statement, Status, key_of};
 use baton_store::Warning;
 use serde_json::Value as Json;
 
 use crate::mapping::MappingError;
 pub use config::{OrderReading, OrdersConfig};
-pub(crate) use places::{ERASED_PLACES, mark_erased};
+pub(crate) use erased::{ERASED_PLACES, mark_erased};
 pub(crate) use request::MappedRequest;
+pub(crate) use survey::Listed;
 use table::{Elements, Row, Table, flag};
 
 pub struct OrderMapping(Table);
@@ -34,14 +35,6 @@ pub(crate) struct Mapped {
     pub statement: Option<Statement>,
     pub order: Option<Order>,
     pub warnings: Vec<Warning>,
-}
-
-/// A runner whom a payload lists, whether or not it registers them.
-#[derive(PartialEq)]
-pub(crate) struct Listed {
-    pub runner: Participant,
-    /// The element of `for_each` that they come from.
-    pub element: Option<Arc<Json>>,
 }
 
 /// Why an event fails. It quotes nothing from the event.
@@ -93,7 +86,7 @@ impl MappedRequest<'_> {
             statement.status = Some(Status::Cancelled);
         } else if is_order && holds("unpaid_when")? {
             statement.is_unpaid = !is_partial;
-            mapped.note("the order is not paid, so it registers nobody yet");
+            mapped.note("the order is not paid, so this event registers nobody");
         } else if is_order {
             let restores = match table.expression("restore_when") {
                 Some(_) => holds("restore_when")?,
@@ -108,38 +101,11 @@ impl MappedRequest<'_> {
                 self.register(heading, places, &mut statement, &mut mapped)?;
             }
         }
+        if mapped.order.is_none() {
+            statement.unregistered = Some(self.unregistered(payload));
+        }
         mapped.statement = Some(statement);
         Ok(mapped)
-    }
-
-    /// Reads the payload as an order, whatever `when` says. None if that cannot be done.
-    pub fn listed(&self, payload: &Json) -> Option<Vec<Listed>> {
-        let table = &self.mapping.0;
-        let (scope, _) = table.bindings.bind(self.scope(payload));
-        let mut heading = table.own_values(&scope);
-        heading.values.insert("reference".to_owned(), "any".into());
-        let mut places = self
-            .places(&scope, payload, &heading, Elements::With)
-            .ok()?;
-        let elements = Vec::from_iter(places.iter_mut().map(|place| place.element.take()));
-        if places.is_empty() {
-            return Some(Vec::new());
-        }
-        let runners = document::read(heading, places).ok()?.0.participants;
-        let listed = |(runner, element)| Listed { runner, element };
-        Some(runners.into_iter().zip(elements).map(listed).collect())
-    }
-
-    /// The order's reference and version, even if the rest of it cannot be read.
-    pub fn reference_and_version(
-        &self,
-        payload: &Json,
-    ) -> Option<(String, Option<jiff::Timestamp>)> {
-        let table = &self.mapping.0;
-        let (scope, _) = table.bindings.bind(self.scope(payload));
-        let heading = table.own_values(&scope);
-        let reference = statement::id(&heading.values, "reference")?;
-        Some((reference, statement::time(&heading.values, "version")))
     }
 
     fn register(

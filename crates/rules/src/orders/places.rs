@@ -3,23 +3,21 @@
 //! A row may be one runner, a shop's line with a quantity, or goods that belong to nobody in
 //! particular.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
-use baton_registration::{ERASED, Participant, amount_of, is_blank, key_of};
+use baton_registration::{amount_of, is_blank, key_of};
 use serde_json::{Value as Json, json};
 
+use super::erased::ERASED_PLACES;
 use super::money::{Unit, share};
 use super::table::{Elements, Record, Row, append, flag, list_in};
 use super::{MappedRequest, OrderError, details, statement};
 use crate::mapping::{MappingError, Scope};
 use crate::memory::weigh_json;
 
-/// The key at the top of a payload under which an erasure lists the places that it has vacated.
-pub(crate) const ERASED_PLACES: &str = "erased_by_baton_places";
-
 /// The most places in one order, as for any other order.
-const MOST_PLACES: usize = 10_000;
+pub(super) const MOST_PLACES: usize = 10_000;
 
 /// The most bytes that one line may take by being repeated for each of its places.
 const MOST_REPEATED: usize = 16 << 20;
@@ -89,21 +87,36 @@ impl MappedRequest<'_> {
             let name = place.values.get("race").and_then(Json::as_str);
             name.is_some_and(|name| self.rules.races.of_ticket(edition, name).is_some())
         };
-        // If no line is a known race, its name may just be new, and nobody must go missing for that.
-        let has_race = places.iter().any(is_race);
+        let is_set = |place: &Place, key| flag(&place.values, key) == Some(true);
+        let is_entry = |place: &&Place| {
+            let is_doubtful =
+                is_set(place, "may_be_add_on") && !place.is_named() && !is_race(place);
+            !is_set(place, "is_add_on") && !is_doubtful
+        };
+        // With no line that is surely an entry, the ticket may just be new, and nobody must go missing.
+        let entries = places.iter().filter(is_entry);
+        let tickets = HashSet::<_>::from_iter(entries.map(|it| it.values.get("race").cloned()));
         let is_goods = |place: &mut Place| {
-            let is_set = |key| flag(&place.values, key) == Some(true);
-            let is_doubtful = is_set("may_be_add_on") && !details::has_name(&place.values);
+            let is_like_one =
+                tickets.is_empty() || tickets.contains(&place.values.get("race").cloned());
             place.erasure.is_none()
-                && (is_set("is_add_on") || (is_doubtful && has_race && !is_race(place)))
+                && (is_set(place, "is_add_on") || (!is_entry(&&*place) && !is_like_one))
         };
         let as_product = |mut place: Place| {
             let answers = place.values.shift_remove("answers").unwrap_or_default();
             let answers = answers.as_array().cloned().unwrap_or_default();
             append(&mut place.values, "options", answers);
-            Json::Object(take_ticket(&mut place.values))
+            let mut product = take_ticket(&mut place.values);
+            // A refund names goods by their line, as it does places.
+            let id = place.values.shift_remove("id");
+            product.extend(id.map(|id| ("id".to_owned(), id)));
+            Json::Object(product)
         };
-        places.extract_if(.., is_goods).map(as_product).collect()
+        let goods = places.extract_if(.., is_goods);
+        goods
+            .filter(|it| it.cancelled != Some(true))
+            .map(as_product)
+            .collect()
     }
 }
 
@@ -208,48 +221,4 @@ pub(super) fn take_ticket(place: &mut Record) -> Record {
     let moved = |(from, to): (&str, &str)| Some((to.to_owned(), place.shift_remove(from)?));
     let moved = keys.into_iter().filter_map(moved);
     moved.filter(|(_, it)| !is_blank(it)).collect()
-}
-
-/// Notes in the payload that this runner is erased. A destination that loops over an order's
-/// answers needs to know how many they had, to give the other runners' the same numbers as before.
-pub(crate) fn mark_erased(payload: &mut Json, runner: &Participant) {
-    let options = runner.products.iter().map(|product| product.options.len());
-    let note = json!({
-        "was_named": runner.full_name().is_some(),
-        "answers": runner.answers.len(),
-        "options": options.sum::<usize>(),
-    });
-    let places = payload
-        .as_object_mut()
-        .map(|it| it.entry(ERASED_PLACES).or_insert(json!({})));
-    if let Some(Json::Object(places)) = places {
-        places.insert(runner.id.clone(), note);
-    }
-}
-
-impl Place {
-    /// Leaves only the id and the products of a runner who was erased.
-    pub fn vacate(&mut self) {
-        let Some(note) = &self.erasure else { return };
-        let blanks = |key: &str, otherwise: usize| {
-            let count = note[key].as_u64().map_or(otherwise, |count| count as usize);
-            vec![json!({ "label": "(erased)" }); count.min(MOST_PLACES)]
-        };
-        let values = &mut self.values;
-        let answers = blanks("answers", list_in(values, "answers").count());
-        let mut options = 0;
-        for list in ["tickets", "add_ons"] {
-            for product in list_in(values, list) {
-                options += list_in(product, "options").count();
-                product.shift_remove("options");
-            }
-        }
-        values.retain(|key, _| matches!(key.as_str(), "id" | "tickets" | "add_ons"));
-        if let Some(ticket) = list_in(values, "tickets").next() {
-            append(ticket, "options", blanks("options", options));
-        }
-        append(values, "answers", answers);
-        values.insert(ERASED.to_owned(), true.into());
-        self.errors.clear();
-    }
 }

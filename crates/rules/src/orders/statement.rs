@@ -31,7 +31,7 @@ pub(super) fn begin(
         ..Statement::default()
     };
     for (row, position) in refunds.iter().zip(1..) {
-        row.require("let id amount places")?;
+        row.require("let id amount currency worth places")?;
         let amount = row.values.get("amount").map(amount_of);
         if amount == Some(None) {
             mapped.note("order.refunds.amount: is not a number, so revenue lacks this refund");
@@ -44,6 +44,14 @@ pub(super) fn begin(
         statement.refunds.push(Refund {
             id: id(&row.values, "id").unwrap_or_else(|| format!("auto-{position}")),
             amount: unit.convert(amount.flatten().unwrap_or_default().abs()),
+            currency: row.values.get("currency").and_then(key_of),
+            worth: unit.convert(
+                row.values
+                    .get("worth")
+                    .and_then(amount_of)
+                    .unwrap_or_default()
+                    .abs(),
+            ),
             places: places.collect(),
         });
     }
@@ -51,7 +59,11 @@ pub(super) fn begin(
 }
 
 pub(super) fn id(record: &Record, key: &str) -> Option<String> {
-    key_of(record.get(key)?).map(|id| without_address(&id))
+    let sent = record.get(key)?;
+    let id = key_of(sent)?;
+    // A program that has passed the number through a float writes 12 as 12.0.
+    let whole = id.strip_suffix(".0").filter(|_| sent.is_number());
+    Some(without_address(whole.unwrap_or(&id)))
 }
 
 pub(super) fn time(record: &Record, key: &str) -> Option<Timestamp> {

@@ -120,7 +120,7 @@ impl Table {
                 let mut row = table.row(&round);
                 row.errors.extend(error.map(|error| ("let", error)));
                 if elements == Elements::With {
-                    row.element = table.loops.element(&round).map(Arc::new);
+                    row.element = table.loops.element(&round).map(without_key).map(Arc::new);
                 }
                 rows.push(row);
             }
@@ -175,6 +175,14 @@ impl Row {
         let mut errors = self.errors.iter();
         let vital = errors.find(|(name, _)| keys.split_whitespace().any(|key| key == *name));
         vital.map_or(Ok(()), |(_, error)| Err(error.clone()))
+    }
+}
+
+/// A pair that the filter `entries` gives stands for its value.
+fn without_key(element: Json) -> Json {
+    match element {
+        Json::Array(mut pair) if pair.len() == 2 => pair.pop().unwrap_or_default(),
+        other => other,
     }
 }
 

@@ -11,8 +11,8 @@ use baton_registration::{ERASED, Field, Participant, without_address};
 use serde_json::Value;
 
 use super::mention;
-use super::ownership::Position;
-use super::pruning::{Pointer, changes, is_within, prune, replace, taken, try_replacing, visit};
+use super::ownership::{Position, name, texts};
+use super::pruning::{Pointer, Pruner, changes, replace, taken, try_replacing, visit};
 use super::scrubber::{GONE, Scrubber};
 use crate::orders::{ERASED_PLACES, Listed, MappedRequest, mark_erased};
 
@@ -33,13 +33,12 @@ impl Scrubber<'_> {
         let (theirs, others): (Located, Located) = locate(listed, payload)
             .into_iter()
             .partition(|(runner, _)| self.matcher.matches(runner));
-        known
-            .iter()
-            .for_each(|runner| self.names.add_runner(runner));
-        let is_contact = others
-            .iter()
-            .any(|(runner, _)| self.names.is_contact_of(runner));
-        if theirs.is_empty() && !is_contact && !mention::in_value(payload, self.matcher) {
+        let records = known.iter().chain(theirs.iter().map(|(runner, _)| runner));
+        records.for_each(|runner| self.names.add_runner(runner));
+        if theirs.is_empty()
+            && !mention::in_value(payload, self.matcher)
+            && !self.is_named_in(payload)
+        {
             return;
         }
         let before = payload.clone();
@@ -47,14 +46,13 @@ impl Scrubber<'_> {
         let others_at = others.iter().flat_map(|(_, at)| at.clone());
         let (shared, protected): (BTreeSet<_>, BTreeSet<_>) =
             others_at.partition(|at| at.is_empty() || own.contains(at));
+        let by_keys = self.found_by_keys(payload, &protected, theirs.is_empty());
+        let buyer = request.buyer(payload);
+        let is_buyer = mention::in_value(&buyer, self.matcher) || self.has_their_name(&buyer);
+        let mut values = HashSet::from_iter(texts(&buyer).into_iter().filter(|_| is_buyer));
 
-        theirs
-            .iter()
-            .for_each(|(runner, _)| self.names.add_runner(runner));
-        let mut doomed = self.found_by_keys(payload, &protected, theirs.is_empty());
-        doomed.extend(own.iter().cloned());
         for (runner, _) in &theirs {
-            doomed.extend(places_of(&values_of(runner), "", payload));
+            values.extend(values_of(runner));
             mark_erased(payload, runner);
         }
         for at in own.difference(&shared).filter(|at| !at.is_empty()) {
@@ -67,9 +65,13 @@ impl Scrubber<'_> {
         }
 
         let outcome = |payload: &Value| {
-            let read = request.read(payload).map(|it| (it.statement, it.order));
-            let listed = request.listed(payload).into_iter().flatten();
-            (read, Vec::from_iter(listed.map(|it| it.runner)))
+            let read = request
+                .read(payload)
+                .ok()
+                .filter(|it| it.statement.is_some());
+            let unread = read.is_none().then(|| request.unregistered(payload));
+            let buyer = (!is_buyer).then(|| request.buyer(payload));
+            (read.map(|it| (it.statement, it.order)), unread, buyer)
         };
         let wanted = outcome(payload);
         let is_sound = |payload: &Value| outcome(payload) == wanted;
@@ -83,43 +85,71 @@ impl Scrubber<'_> {
                     .as_str()
                     .is_some_and(|it| names_event.contains(&Some(it)))
         };
-        doomed.retain(|at| !protected.iter().any(|outer| is_within(at, outer)));
-        for at in &doomed {
-            prune(payload, at, &is_kept, &is_sound);
-        }
+        let pruner = Pruner {
+            is_kept: &is_kept,
+            is_sound: &is_sound,
+        };
+        pruner.prune(payload, own);
+        pruner.prune(payload, by_keys);
+        let outside = places_of(&values, "", &without(payload, &protected));
+        pruner.prune_each(payload, &outside);
         self.blot_address(payload, &is_sound);
 
-        visit("", payload, &mut |_, value| {
-            self.removed.name_stays |= value.as_str().is_some_and(|it| self.names.may_be_in(it));
-        });
         self.removed.parts.extend(taken(&before, payload));
         if self.removed.parts.is_empty() && *payload != before {
             self.removed.parts.push(GONE.into());
         }
+        self.removed.name_stays |= self.is_named_in(payload);
         self.removed.runners = theirs.into_iter().map(|(runner, _)| runner).collect();
         self.removed.team_mates = others.into_iter().map(|(runner, _)| runner).collect();
     }
 
-    /// What a payload without a mapping would lose, such as the buyer's details. The other runners'
-    /// elements are hidden meanwhile.
+    /// Whether a text, or the name fields of an object, may name the person.
+    fn is_named_in(&self, payload: &Value) -> bool {
+        let mut is_named = false;
+        visit("", payload, &mut |_, value| {
+            is_named |= self.has_their_name(value)
+                || value.as_str().is_some_and(|it| self.names.may_be_in(it));
+        });
+        is_named
+    }
+
+    fn has_their_name(&self, value: &Value) -> bool {
+        let name = value
+            .as_object()
+            .and_then(|record| name(record, self.platform));
+        name.is_some_and(|name| self.names.identify(&name, &[]))
+    }
+
+    /// What a payload without a mapping would lose, such as the buyer's details, and any object with
+    /// the person's name. Each other runner's element is searched apart, and never goes whole.
     fn found_by_keys(
         &mut self,
         payload: &Value,
         protected: &BTreeSet<Pointer>,
         is_no_runner: bool,
-    ) -> BTreeSet<Pointer> {
-        let mut rest = payload.clone();
-        for at in protected {
-            replace(&mut rest, at, Value::Null);
-        }
-        let mut scrubbed = rest.clone();
+    ) -> Vec<Pointer> {
+        let rest = without(payload, protected);
         let mut trial = Self::new(self.matcher, self.platform);
         trial.names = std::mem::take(&mut self.names);
-        trial.walk(&mut scrubbed, Position::Elsewhere);
-        trial.remove_by_name(&mut scrubbed);
+        let mut search = |at: &str, part: &Value, position| {
+            let mut scrubbed = part.clone();
+            trial.walk(&mut scrubbed, position);
+            changes(at, part, &scrubbed)
+        };
+        let mut found = search("", &rest, Position::Elsewhere);
+        for (at, element) in protected
+            .iter()
+            .filter_map(|at| Some((at, payload.pointer(at)?)))
+        {
+            found.extend(search(at, element, Position::Runner));
+        }
         self.names = trial.names;
         self.removed.address_alone |= is_no_runner && trial.removed.address_alone;
-        changes("", &rest, &scrubbed).into_iter().collect()
+        visit("", &rest, &mut |at, value| {
+            found.extend(self.has_their_name(value).then(|| at.to_owned()));
+        });
+        found
     }
 
     /// Another runner may have given the person as their emergency contact.
@@ -188,6 +218,15 @@ fn locate(listed: Vec<Listed>, payload: &Value) -> Located {
         (runner.clone(), found.unwrap_or_else(whole))
     });
     located.collect()
+}
+
+/// A copy in which these places are empty.
+fn without(payload: &Value, places: &BTreeSet<Pointer>) -> Value {
+    let mut rest = payload.clone();
+    for at in places {
+        replace(&mut rest, at, Value::Null);
+    }
+    rest
 }
 
 /// The runner's own values as text. They may come from outside the runner's element.

@@ -143,7 +143,7 @@ impl<'a> Scrubber<'a> {
     /// Removes objects that have the person's name but not their address: team mates name each
     /// other as emergency contacts, and shops repeat the buyer under `shipping`. An item of a list
     /// stays, since it may be a relative of the same name.
-    pub fn remove_by_name(&mut self, value: &mut Value) {
+    fn remove_by_name(&mut self, value: &mut Value) {
         match value {
             Value::Array(items) => items.iter_mut().for_each(|item| self.remove_by_name(item)),
             Value::Object(fields) => {

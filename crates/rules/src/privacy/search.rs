@@ -27,6 +27,8 @@ pub(super) struct Search<'a> {
     pub address: PersonMatcher,
     pub findings: Findings,
     news: NewsTraces,
+    /// The references of their orders, by source and by the key that some events have instead.
+    references: HashMap<(String, String), String>,
 }
 
 impl<'a> Search<'a> {
@@ -39,6 +41,7 @@ impl<'a> Search<'a> {
             email,
             findings: Findings::default(),
             news: NewsTraces::default(),
+            references: HashMap::new(),
         }
     }
 
@@ -52,6 +55,11 @@ impl<'a> Search<'a> {
         let mut sightings = Sightings::default();
         // Orders first: their tombstones scrub any resend, so no new copy arrives behind the scan.
         for stored in store.orders_of(&self.email).await? {
+            for key in store.order_keys(&stored).await? {
+                let reference = stored.order.reference.clone();
+                self.references
+                    .insert((stored.source.clone(), key), reference);
+            }
             let people = store.people_of(&stored).await?;
             let matcher = versions.add_stored(&self.email, &stored, &people);
             self.handle_runners(matcher, &stored).await?;
@@ -113,8 +121,10 @@ impl<'a> Search<'a> {
 
     /// The reference and the version of the order in a request.
     fn order_in(&self, envelope: &Envelope, view: &View) -> Option<(String, Option<Timestamp>)> {
-        self.rules
-            .reference_and_version(envelope, view.payload.as_ref()?)
+        let (name, version) =
+            (self.rules).reference_and_version(envelope, view.payload.as_ref()?)?;
+        let key = (envelope.source.clone(), name);
+        Some((self.references.get(&key).cloned().unwrap_or(key.1), version))
     }
 
     /// Returns whether the request mentions the address. If it is an order, adds it to `versions`.

@@ -132,7 +132,13 @@ impl Races {
             true => Vec::new(),
             false => store.tickets().await?,
         };
-        let rows = tickets.iter().flat_map(|ticket| self.rows_for(ticket));
+        // A longer name does not fit the table's index, and shows as it is.
+        let fits =
+            |it: &&Ticket| it.name.len() + it.edition.as_ref().map_or(0, String::len) <= 2000;
+        let rows = tickets
+            .iter()
+            .filter(fits)
+            .flat_map(|ticket| self.rows_for(ticket));
         store.publish_ticket_races(rows.collect()).await
     }
 

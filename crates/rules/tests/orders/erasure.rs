@@ -251,3 +251,135 @@ fn each_platforms_medical_answers_are_found_by_its_mapping() {
         }
     }
 }
+
+fn stripe_refund() -> Value {
+    let person = json!({ "name": "Ilse Vandermolen", "email": "ilse@example.org", "address": { "line1": "Larkspur Way" } });
+    json!({ "id": "evt_r", "type": "charge.refunded", "created": 1799570000, "livemode": true, "data": { "object": {
+        "id": "ch_1", "payment_intent": "pi_1", "amount": 4550, "amount_refunded": 4550, "refunded": true,
+        "billing_details": person, "shipping": { "name": "Ilse Vandermolen", "address": { "line1": "Larkspur Way" } },
+    }}})
+}
+
+#[tokio::test]
+async fn a_cancellation_holds_nothing_of_an_erased_runner_whether_it_comes_before_or_after() {
+    let refunded = with(foo_events(), [("/status", json!("refunded"))]);
+    for (provider, order, cancellation) in [
+        (
+            "tito",
+            ("registration.finished", tito()),
+            ("registration.cancelled", tito()),
+        ),
+        (
+            "woocommerce",
+            ("order.updated", foo_events()),
+            ("order.updated", refunded),
+        ),
+        ("stripe", ("", stripe()), ("", stripe_refund())),
+    ] {
+        for is_before in [true, false] {
+            let shop = Shop::after(provider, "", std::slice::from_ref(&order)).await;
+            if is_before {
+                shop.take(&cancellation).await;
+            }
+            shop.erase("ilse@example.org").await;
+            shop.take(&cancellation).await;
+            shop.replay().await;
+            let payloads = json!(payloads(&shop).await).to_string();
+            assert!(
+                !payloads.contains("Vandermolen") && !payloads.contains("Larkspur"),
+                "{provider}: {payloads}"
+            );
+            assert!(
+                shop.money().await.contains(", "),
+                "{provider}: the cancellation counts"
+            );
+        }
+    }
+}
+
+#[tokio::test]
+async fn an_orders_only_runner_and_its_payer_are_erased_apart() {
+    let mut registration = webconnex();
+    registration["data"]["registrants"]
+        .as_array_mut()
+        .unwrap()
+        .truncate(1);
+    let session = with(
+        stripe(),
+        [
+            (
+                "/data/object/customer_details",
+                json!({ "name": "Petra Quayle", "email": "petra@example.org" }),
+            ),
+            (
+                "/data/object/metadata",
+                json!({ "runner_name": "Ilse Vandermolen", "runner_email": "ilse@example.org" }),
+            ),
+        ],
+    );
+    for (provider, body) in [("webconnex", registration), ("stripe", session)] {
+        for (address, gone, stays) in [
+            ("ilse", "Vandermolen", "Quayle"),
+            ("petra", "Quayle", "Vandermolen"),
+        ] {
+            let shop = Shop::after(provider, "", &[("", body.clone())]).await;
+            shop.erase(&format!("{address}@example.org")).await;
+            let payload = payloads(&shop).await[0].to_string();
+            assert!(
+                !payload.contains(gone) && payload.contains(stays),
+                "{provider}: {payload}"
+            );
+        }
+    }
+}
+
+#[tokio::test]
+async fn a_buyer_goes_from_the_attendees_records_and_with_their_traces() {
+    let mut order = with(
+        foo_events(),
+        [("/customer_ip_address", json!("192.0.2.77"))],
+    );
+    for attendee in order["meta_data"][0]["value"]["1"]
+        .as_object_mut()
+        .unwrap()
+        .values_mut()
+    {
+        attendee["WooCommerceEventsPurchaserLastName"] = "Quayle".into();
+        attendee["WooCommerceEventsPurchaserEmail"] = "petra@example.org".into();
+    }
+    let shop = Shop::after("woocommerce", "", &[("order.updated", order)]).await;
+    shop.erase("petra@example.org").await;
+    let payload = payloads(&shop).await[0].to_string();
+    assert!(
+        !payload.contains("Quayle") && !payload.contains("192.0.2.77"),
+        "{payload}"
+    );
+    assert_eq!(shop.list("first_name").await, ["Ilse", "Tomasz"]);
+}
+
+#[tokio::test]
+async fn many_tickets_under_one_address_all_go() {
+    let mut order = ticket_tailor();
+    let ticket = order["payload"]["issued_tickets"][1].clone();
+    let tickets = (0..60).map(|it| {
+        with(
+            ticket.clone(),
+            [
+                ("/id", json!(it)),
+                ("/last_name", json!(format!("Okonjo{it}"))),
+            ],
+        )
+    });
+    order["payload"]["issued_tickets"] = tickets.collect();
+    let shop = Shop::after("ticket-tailor", "", &[("", order)]).await;
+    assert_eq!(
+        shop.erase("petra@example.org")
+            .await
+            .person
+            .registrations
+            .len(),
+        60
+    );
+    assert!(!shop.at_rest().contains("okonjo"));
+    assert_eq!(shop.money().await, "75 GBP");
+}

@@ -205,3 +205,19 @@ fn each_mistake_in_a_mapping_is_named_by_its_key() {
             .contains("has no mapping of its own")
     );
 }
+
+#[tokio::test]
+async fn an_order_that_gives_no_time_keeps_that_of_its_first_version() {
+    let mapping = CLUB.replace("currency =", "version = 'payload.at'\ncurrency =");
+    let at = |day: &str| ("", with(entry(), [("/at", json!(day))]));
+    let shop = Shop::after(
+        "token",
+        &mapping,
+        &[at("2026-01-04"), at("2026-01-01"), at("2026-01-09")],
+    )
+    .await;
+    assert_eq!(
+        shop.orders().await[0].order.ordered_at,
+        "2026-01-01T00:00Z".parse().ok()
+    );
+}

@@ -241,3 +241,137 @@ async fn a_refund_finds_its_session_by_the_payment() {
         "cs_1"
     );
 }
+
+#[tokio::test]
+async fn an_attendee_keeps_their_id_when_another_leaves_or_the_line_is_replaced() {
+    let shop = Shop::after("woocommerce", HALF, &[("order.updated", foo_events())]).await;
+    let id = shop.runners().await[1].id.clone();
+    let mut order = with(
+        updated("processing", 11),
+        [
+            ("/line_items/0/quantity", json!(1)),
+            ("/line_items/0/id", json!(99)),
+        ],
+    );
+    order["meta_data"][0]["value"]["1"]
+        .as_object_mut()
+        .unwrap()
+        .shift_remove("1");
+    shop.take(&("order.updated", order)).await;
+    let runners = shop.runners().await;
+    assert_eq!((runners.len(), &runners[0].id), (1, &id));
+}
+
+#[tokio::test]
+async fn beside_attendees_a_line_of_a_known_race_is_an_entry_and_a_second_line_adds_its_price() {
+    let line = |id, product, name| json!({ "id": id, "product_id": product, "name": name, "quantity": 1, "total": "25" });
+    let lines = json!([
+        line(1, 5, "Half"),
+        line(2, 5, "Half"),
+        line(3, 8, "Half, by staff")
+    ]);
+    let shop = Shop::after(
+        "woocommerce",
+        HALF,
+        &[(
+            "order.updated",
+            with(foo_events(), [("/line_items", lines)]),
+        )],
+    )
+    .await;
+    assert_eq!(
+        shop.list("first_name,race").await,
+        ["Ilse/Half", "Tomasz/Half", "/Half, by staff"]
+    );
+    assert!(
+        shop.runners()
+            .await
+            .iter()
+            .all(|it| it.products[0].price == Some(25.into()))
+    );
+}
+
+#[tokio::test]
+async fn a_payment_that_fails_afterwards_cancels_the_order() {
+    let events = [
+        ("order.updated", updated("processing", 11)),
+        ("order.updated", updated("failed", 12)),
+    ];
+    in_any_order(
+        "woocommerce",
+        "",
+        &events,
+        "race",
+        &["Half – early (cancelled)"; 2],
+        "900 SEK, Cancellations 900",
+    )
+    .await;
+}
+
+#[tokio::test]
+async fn a_refund_is_counted_once_and_in_the_orders_currency() {
+    let list = ["Ilse", "Tomasz (cancelled)"];
+    let foreign = with(
+        shopify_refund(),
+        [
+            ("/transactions/0/currency", json!("SEK")),
+            ("/transactions/0/amount", json!("570")),
+        ],
+    );
+    let removal = with(shopify_refund(), [("/transactions", json!([]))]);
+    let payment = with(
+        shopify_refund(),
+        [
+            ("/id", json!(78)),
+            ("/refund_line_items", json!([])),
+            ("/transactions/0/amount", json!("47.50")),
+        ],
+    );
+    for refunds in [vec![foreign], vec![removal.clone()], vec![removal, payment]] {
+        let mut events = vec![("orders/paid", shopify())];
+        events.extend(refunds.into_iter().map(|refund| ("refunds/create", refund)));
+        in_any_order(
+            "shopify",
+            "",
+            &events,
+            "first_name",
+            &list,
+            "95 CAD, Refunds 47.5",
+        )
+        .await;
+        let shop = Shop::after("shopify", "", &events).await;
+        let notes = shop
+            .store
+            .order_notes(&shop.orders().await[0])
+            .await
+            .unwrap();
+        assert!(notes.doubts[0].contains("check that they are the right runners"));
+    }
+}
+
+#[tokio::test]
+async fn goods_that_were_returned_leave_the_runners_add_ons() {
+    let mut order = shopify();
+    let caps = json!({ "id": 4, "name": "Cap", "quantity": 2, "price": "10.00" });
+    order["line_items"].as_array_mut().unwrap().push(caps);
+    let refund = with(
+        shopify_refund(),
+        [(
+            "/refund_line_items",
+            json!([{ "line_item_id": 4, "quantity": 1 }]),
+        )],
+    );
+    let shop = Shop::after(
+        "shopify",
+        "",
+        &[("orders/paid", order), ("refunds/create", refund)],
+    )
+    .await;
+    assert_eq!(shop.list("first_name").await, ["Ilse", "Tomasz"]);
+    assert_eq!(
+        shop.runners().await[0]
+            .product_names(ProductKind::AddOn)
+            .as_deref(),
+        Some("Cap")
+    );
+}

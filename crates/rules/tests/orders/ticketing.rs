@@ -308,7 +308,7 @@ async fn the_tickets_of_an_order_that_is_yet_to_be_paid_do_not_start() {
         ],
     );
     let shop = Shop::after("ticket-tailor", "", &[("", ticket), ("", pending)]).await;
-    assert_eq!(shop.list("first_name").await, ["Ilse (cancelled)"]);
+    assert_eq!(shop.list("first_name").await, [""; 0]);
     shop.take(&("", order)).await;
     assert_eq!(shop.list("first_name").await, ["Ilse", "Tomasz"]);
 }
@@ -348,4 +348,55 @@ async fn a_runner_with_the_payers_name_gets_the_payers_address() {
         shop.list("email").await,
         ["ilse@example.org", "petra@example.org"]
     );
+}
+
+#[tokio::test]
+async fn a_ticket_of_the_same_second_counts_and_an_older_one_gives_only_the_phone() {
+    let ticket = |minutes| {
+        with(
+            tito_ticket(minutes),
+            [("/phone_number", json!("+47 40 00 00 01"))],
+        )
+    };
+    let later = with(tito(), [("/updated_at", json!("2027-01-10T08:30:00Z"))]);
+    for (order, line) in [
+        (tito(), "Fjord AC/+47 40 00 00 01"),
+        (later, "/+47 40 00 00 01"),
+    ] {
+        let events = [
+            ("registration.finished", order),
+            ("ticket.completed", ticket(0)),
+        ];
+        in_any_order("tito", "", &events, "club,phone", &[line, "/"], "70 EUR").await;
+    }
+}
+
+#[tokio::test]
+async fn a_voided_add_on_is_not_counted_and_a_partial_refund_is() {
+    let voided = with(
+        ticket_tailor(),
+        [("/payload/issued_tickets/2/status", json!("voided"))],
+    );
+    assert_eq!(
+        Shop::after("ticket-tailor", "", &[("", voided)])
+            .await
+            .runners()
+            .await[0]
+            .products
+            .len(),
+        1
+    );
+    let payment = json!({ "eventType": "Payment", "data": {
+        "id": 900, "amount": 5250, "state": "Authorized", "order": { "id": 5501, "formType": "Event" },
+        "refundOperations": [{ "amount": 2000, "status": "Processed" }, { "amount": 500, "status": "Error" }],
+    }});
+    in_any_order(
+        "helloasso",
+        "",
+        &[("", helloasso()), ("", payment)],
+        "first_name",
+        &["Ilse", "Tomasz"],
+        "52.5 EUR, Refunds 20",
+    )
+    .await;
 }

@@ -93,7 +93,7 @@ impl Store {
     /// Whether the event's order lists someone who has been erased from that order.
     pub async fn holds_the_erased(&self, event: &NewEvent) -> Result<bool> {
         let mut session = self.db.session(Access::Read).await?;
-        match refuse_erased_people(&mut session, &[event]).await {
+        match refuse_erased_people(&mut session, &[event.into()]).await {
             Err(StoreError::Erased(_)) => Ok(true),
             outcome => outcome.map(|()| false),
         }

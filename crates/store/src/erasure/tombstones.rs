@@ -1,5 +1,6 @@
 //! Remembers, as hashes, who was erased from which order, so that no resend brings them back.
 
+use std::borrow::Cow;
 use std::collections::HashSet;
 
 use baton_registration::Order;
@@ -10,7 +11,8 @@ use sha2::{Digest, Sha256};
 use super::Email;
 use super::matcher::fingerprints;
 use crate::db::{Insert, Query, Session};
-use crate::{NewEvent, Result, StoreError};
+use crate::registrations::histories;
+use crate::{Entry, NewEvent, Result, StoreError};
 
 pub(super) async fn add_tombstones(
     session: &mut Session,
@@ -40,10 +42,16 @@ fn hash(person: &Email, source: &str, reference: &str) -> Bytes {
 /// locked already.
 pub(crate) async fn refuse_erased_people(
     session: &mut Session,
-    events: &[&NewEvent],
+    entries: &[Entry<'_>],
 ) -> Result<()> {
-    let orders = (events.iter()).filter_map(|event| Some((event, event.order.as_ref()?)));
-    let mut orders: Vec<_> = orders.collect();
+    let mut orders = Vec::new();
+    for entry in entries {
+        orders.extend(
+            order_in(session, entry)
+                .await?
+                .map(|order| (entry.event, order)),
+        );
+    }
     if orders.is_empty() {
         return Ok(());
     }
@@ -64,7 +72,7 @@ pub(crate) async fn refuse_erased_people(
             tombstones.contains(&hash(person, &event.envelope.source, &order.reference))
                 && !scrubbed.contains(person)
         };
-        let erased = people_in(event, order, returns).into_iter();
+        let erased = people_in(event, &order, returns).into_iter();
         returning.extend(erased.map(|person| (event.envelope.id, person)));
     }
     if returning.is_empty() {
@@ -72,6 +80,26 @@ pub(crate) async fn refuse_erased_people(
     } else {
         Err(StoreError::Erased(returning))
     }
+}
+
+/// A cancellation or a refund registers nobody, but may still repeat the order's people.
+async fn order_in<'a>(session: &mut Session, entry: &Entry<'a>) -> Result<Option<Cow<'a, Order>>> {
+    let unregistered = entry
+        .statement
+        .and_then(|it| Some((&it.key, it.unregistered.as_ref()?)));
+    let Some((key, order)) = unregistered else {
+        return Ok(entry.event.order.as_ref().map(Cow::Borrowed));
+    };
+    if !order.reference.is_empty() {
+        return Ok(Some(Cow::Borrowed(order)));
+    }
+    let reference = histories::reference_of(session, &entry.event.envelope.source, key).await?;
+    Ok(reference.map(|reference| {
+        Cow::Owned(Order {
+            reference,
+            ..order.clone()
+        })
+    }))
 }
 
 /// The fingerprints and the addresses, in the order or in its body, that `wanted` accepts.

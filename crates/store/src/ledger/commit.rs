@@ -160,7 +160,7 @@ async fn write_consequences(
 ) -> Result<()> {
     let mut rows = write_orders(session, entries, announcer).await?;
     let events = &Vec::from_iter(entries.iter().map(|entry| entry.event));
-    erasure::refuse_erased_people(session, events).await?;
+    erasure::refuse_erased_people(session, entries).await?;
     rows.extend([warning_rows(events), schedule::rows(events)]);
     session.insert(rows).await.map(drop)
 }

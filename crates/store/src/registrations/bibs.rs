@@ -238,7 +238,7 @@ fn rivals(sql: &str, edition: &str) -> Query {
     }
 }
 
-fn add_row(rows: &mut Insert, place: &Place<'_>, bib: &str) {
+pub(super) fn add_row(rows: &mut Insert, place: &Place<'_>, bib: &str) {
     let digits = bib.replace(|c: char| !c.is_ascii_digit(), "");
     rows.row([
         ("order_id", place.order.into()),

@@ -48,6 +48,8 @@ pub struct OrderNotes {
     /// The ids of the participants whom the provider has cancelled, even if the office has
     /// restored them since.
     pub cancelled_by_provider: BTreeSet<String>,
+    /// What the office should look at, which no single event shows.
+    pub doubts: Vec<&'static str>,
     /// The events of single tickets that its participants come from.
     pub ticket_events: Vec<EventId>,
 }
@@ -74,7 +76,21 @@ impl Store {
         let runner = runners.find(|runner| stored.registration_id(runner) == registration_id);
         let runner = runner.ok_or(OfficeError::Gone)?;
         if amendment.resets_all {
-            corrections.reset_all(runner);
+            if runner.erased {
+                return Err(OfficeError::Undo(
+                    "the person who had the place first has been erased",
+                ));
+            }
+            corrections.reset_place(runner);
+            // What the runners of an order share is not undone for one of them.
+            if sent.participants.len() == 1 {
+                corrections.reset_order();
+            }
+        }
+        if corrections.is_transferred(&runner.id) && amendment.reset.iter().any(Field::is_personal)
+        {
+            let why = "the place was transferred, so the provider's value is another person's";
+            return Err(OfficeError::Undo(why));
         }
         for field in &amendment.reset {
             corrections.reset(runner, field);
@@ -119,10 +135,11 @@ impl Store {
         let events = session.fetch(select.with("WHERE order_id =", stored.id));
         let ticket_events = events.await?.column("event_id")?;
         session.commit().await?;
-        let assembled = histories.iter().filter_map(History::assemble);
+        let assembled = Vec::from_iter(histories.iter().filter_map(History::assemble));
         Ok(OrderNotes {
             corrections,
-            cancelled_by_provider: assembled.flat_map(|it| it.cancelled).collect(),
+            doubts: assembled.iter().flat_map(|it| it.doubts.clone()).collect(),
+            cancelled_by_provider: assembled.into_iter().flat_map(|it| it.cancelled).collect(),
             ticket_events,
         })
     }

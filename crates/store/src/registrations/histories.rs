@@ -13,10 +13,11 @@ use uuid::Uuid;
 
 use super::write::Candidate;
 use crate::db::{Insert, LIST, Query, Session, Value};
-use crate::{Entry, Result};
+use crate::{Entry, Result, Store, StoredOrder};
 
 /// What a history says beside the order itself.
 pub(super) struct Assembly {
+    pub has_doubt: bool,
     pub refunded: Option<Decimal>,
     pub cancelled_at: Option<Timestamp>,
     /// The ids of the participants whom the provider had cancelled before, and has now.
@@ -67,6 +68,7 @@ pub(super) async fn assemble<'a>(
             let rank = (assembled.rank.at, EventId(assembled.rank.event));
             Candidate {
                 assembly: Some(Assembly {
+                    has_doubt: !assembled.doubts.is_empty(),
                     refunded: assembled.refunded,
                     cancelled_at: assembled.cancelled_at,
                     was_cancelled: was_cancelled.unwrap_or_default(),
@@ -168,6 +170,34 @@ pub(super) async fn of_order(
 ) -> Result<Vec<History>> {
     let rows = session.fetch(select(source, reference)).await?;
     rows.read(|row| row.take_document("content"))
+}
+
+/// The reference of the order that has this key, once an event has brought it.
+pub(crate) async fn reference_of(
+    session: &mut Session,
+    source: &str,
+    key: &str,
+) -> Result<Option<String>> {
+    let select = Query::new("SELECT reference FROM order_histories")
+        .with("WHERE order_key =", key)
+        .with("AND source =", source);
+    Ok(session
+        .fetch(select)
+        .await?
+        .column("reference")?
+        .pop()
+        .flatten())
+}
+
+impl Store {
+    /// What the order's events have in common, which is not always its reference.
+    #[doc(hidden)]
+    pub async fn order_keys(&self, stored: &StoredOrder) -> Result<Vec<String>> {
+        let rows = self
+            .db
+            .fetch(select(&stored.source, &stored.order.reference));
+        rows.await?.column("order_key")
+    }
 }
 
 fn select(source: &str, reference: &str) -> Query {

@@ -21,8 +21,9 @@ const WARNED: &str = "EXISTS (
     SELECT 1 FROM orders own
     LEFT JOIN ticket_events ON ticket_events.order_id = own.id
                            AND ticket_events.position = participants.position
-    JOIN warnings ON warnings.event_id = coalesce(ticket_events.event_id, own.event_id)
-    WHERE own.id = participants.order_id AND (warnings.participant IS NULL
+    LEFT JOIN warnings ON warnings.event_id = coalesce(ticket_events.event_id, own.event_id)
+    WHERE own.id = participants.order_id AND (has_doubt
+       OR warnings.event_id IS NOT NULL AND warnings.participant IS NULL
        OR warnings.participant = coalesce(event_position, participants.position)))";
 
 /// Which participants, and in what order. The default is all of them, the newest first.

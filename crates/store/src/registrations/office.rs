@@ -11,9 +11,9 @@ use super::contents::Contents;
 use super::news::{Announcer, ChangeKind, announce_participants};
 use super::write::{Candidate, order_rows};
 use super::{bibs, cancellations};
-use crate::db::{Dialect, LIST, Query, Session};
+use crate::db::{Dialect, Insert, LIST, Query, Session};
 use crate::ledger::commit::add_new_events;
-use crate::{BibChange, EventKey, NewEvent, OrderId, Result, Store, StoreError};
+use crate::{EventKey, NewEvent, OrderId, Result, Store, StoreError};
 
 /// The source of these orders. No configured source can have this name.
 pub const OFFICE_SOURCE: &str = "@office";
@@ -24,6 +24,8 @@ pub const OFFICE_SOURCE: &str = "@office";
 pub enum OfficeError {
     #[error("the participant has just left their order")]
     Gone,
+    #[error("that cannot be undone: {0}")]
+    Undo(&'static str),
     #[error("the bib {bib} belongs to {holder} already")]
     BibTaken { bib: String, holder: String },
     #[error(
@@ -43,10 +45,18 @@ pub enum OfficeError {
 #[derive(Debug, Clone)]
 pub struct OfficeEntry {
     pub order: Order,
-    /// Another reference under which the same entry may have been added before.
-    pub earlier_reference: Option<String>,
+    /// Other references under which the same entry may have been added before.
+    pub earlier_references: Vec<String>,
     pub bib: Option<String>,
     pub is_cancelled: bool,
+}
+
+impl OfficeEntry {
+    pub fn registration_id(&self) -> String {
+        let runner = self.order.participants.first();
+        let id = runner.map(|runner| self.order.registration_id(OFFICE_SOURCE, runner));
+        id.unwrap_or_default()
+    }
 }
 
 /// What became of an [`OfficeEntry`].
@@ -73,7 +83,7 @@ impl Store {
         lock_office(&mut session).await?;
         let event = record_event(&mut session, kind).await?;
         let mut admissions = Vec::new();
-        for page in entries.chunks(LIST / 2) {
+        for page in entries.chunks(LIST / 4) {
             let announcer = announcer.filter(|_| !dry_run);
             admissions.extend(add_page(&mut session, page, &event, announcer).await?);
         }
@@ -119,9 +129,13 @@ async fn add_page(
     let known = session.fetch(select).await?.column::<String>("reference")?;
     let mut known = HashSet::<String>::from_iter(known);
 
+    let wanted = entries.iter().flat_map(|entry| &entry.bib);
+    let select = Query::new("SELECT bib FROM assigned_bibs").with_list("WHERE bib IN", wanted);
+    let mut given = HashSet::<String>::from_iter(session.fetch(select).await?.column("bib")?);
+
     let mut admissions = Vec::new();
+    let mut admitted = Vec::new();
     let mut starters = Vec::new();
-    let mut contents = Contents::new();
     for entry in entries {
         if references(entry).any(|reference| known.contains(reference)) {
             admissions.push(Admission::Known);
@@ -129,54 +143,63 @@ async fn add_page(
         }
         let rank = (event.received_at, event.id);
         let candidate = Candidate::new(OFFICE_SOURCE, Cow::Borrowed(&entry.order), rank);
-        let id = candidate.id;
-        match add_one(session, entry, candidate, &mut contents).await {
-            Ok(()) => {
-                known.insert(entry.order.reference.clone());
-                starters.extend((!entry.is_cancelled).then_some(OrderId(id)));
-                admissions.push(Admission::Added);
+        if let Some(bib) = &entry.bib
+            && !given.insert(bib.clone())
+        {
+            // The bib may be that of an entry which is not written yet.
+            write(session, std::mem::take(&mut admitted)).await?;
+            match bibs::make_free(session, &place(&candidate, &entry.registration_id()), bib).await
+            {
+                Ok(()) => {}
+                Err(OfficeError::Store(error)) => return Err(error),
+                Err(refusal) => {
+                    admissions.push(Admission::Refused(refusal));
+                    continue;
+                }
             }
-            Err(OfficeError::Store(error)) => return Err(error),
-            Err(refusal) => admissions.push(Admission::Refused(refusal)),
         }
+        known.insert(entry.order.reference.clone());
+        starters.extend((!entry.is_cancelled).then_some(OrderId(candidate.id)));
+        admissions.push(Admission::Added);
+        admitted.push((candidate, entry));
     }
-    session.insert(contents.into_inserts()).await?;
+    write(session, admitted).await?;
     if let Some(announcer) = announcer {
         announce_participants(session, announcer, ChangeKind::Added, &starters, &|_| true).await?;
     }
     Ok(admissions)
 }
 
-async fn add_one(
-    session: &mut Session,
-    entry: &OfficeEntry,
-    candidate: Candidate<'_>,
-    contents: &mut Contents,
-) -> Result<(), OfficeError> {
-    let order = &entry.order;
-    let runner = order.participants.first().ok_or(OfficeError::Gone)?;
-    let place = bibs::Place {
-        order: OrderId(candidate.id),
-        registration_id: &order.registration_id(OFFICE_SOURCE, runner),
-        edition: order.edition.as_deref().unwrap_or_default(),
-    };
-    if let Some(bib) = &entry.bib {
-        // The bib may be that of an entry whose participant is not written yet.
-        let waiting = std::mem::replace(contents, Contents::new());
-        session.insert(waiting.into_inserts()).await?;
-        bibs::make_free(session, &place, bib).await?;
+async fn write(session: &mut Session, admitted: Vec<(Candidate<'_>, &OfficeEntry)>) -> Result<()> {
+    let mut contents = Contents::new();
+    let mut bib_rows = Insert::new("assigned_bibs");
+    let mut cancelled = Vec::new();
+    for (candidate, entry) in &admitted {
+        let id = entry.registration_id();
+        contents.add(candidate.id, OFFICE_SOURCE, &entry.order);
+        if let Some(bib) = &entry.bib {
+            bibs::add_row(&mut bib_rows, &place(candidate, &id), bib);
+        }
+        cancelled.extend(entry.is_cancelled.then_some((OrderId(candidate.id), id)));
     }
-    contents.add(candidate.id, OFFICE_SOURCE, order);
-    session.insert([order_rows(&[candidate])]).await?;
-    if let Some(bib) = &entry.bib {
-        bibs::change(session, &place, &BibChange::Set(bib.clone())).await?;
-    }
-    if entry.is_cancelled {
-        cancellations::cancel(session, place.order, place.registration_id).await?;
+    let candidates = Vec::from_iter(admitted.into_iter().map(|(candidate, _)| candidate));
+    let mut inserts = vec![order_rows(&candidates), bib_rows];
+    inserts.extend(contents.into_inserts());
+    session.insert(inserts).await?;
+    for (order, id) in cancelled {
+        cancellations::cancel(session, order, &id).await?;
     }
     Ok(())
 }
 
+fn place<'a>(candidate: &'a Candidate<'_>, registration_id: &'a str) -> bibs::Place<'a> {
+    bibs::Place {
+        order: OrderId(candidate.id),
+        registration_id,
+        edition: candidate.order.edition.as_deref().unwrap_or_default(),
+    }
+}
+
 fn references(entry: &OfficeEntry) -> impl Iterator<Item = &String> {
-    std::iter::once(&entry.order.reference).chain(&entry.earlier_reference)
+    std::iter::once(&entry.order.reference).chain(&entry.earlier_references)
 }

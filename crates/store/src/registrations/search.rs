@@ -114,6 +114,12 @@ impl Store {
     #[doc(hidden)]
     pub async fn known_registrations(&self, ids: &[&str]) -> Result<Vec<String>> {
         let mut known = Vec::new();
+        // Each look-up reads the whole table, so another system's ids are left out.
+        let ids = Vec::from_iter(
+            ids.iter()
+                .copied()
+                .filter(|id| id.len() == 16 && id.starts_with('B')),
+        );
         for ids in ids.chunks(LIST) {
             for table in ["participants", "departures"] {
                 let select = Query::new(format!("SELECT registration_id FROM {table}"))

@@ -160,6 +160,11 @@ impl Store {
         rows.read(|row| Ok((row.take("edition")?, row.take("first")?)))
     }
 
+    pub async fn has_orders_without_edition(&self) -> Result<bool> {
+        let select = "SELECT id FROM orders WHERE edition IS NULL LIMIT 1";
+        Ok(!self.db.fetch(select).await?.is_empty())
+    }
+
     pub async fn race_events(&self) -> Result<Vec<String>> {
         self.names("race_event", "orders").await
     }

@@ -163,6 +163,7 @@ pub(super) fn order_rows(candidates: &[Candidate<'_>]) -> Insert {
             ("race_event", (&order.race_event).into()),
             ("edition", (&order.edition).into()),
             ("assembled", assembly.is_some().into()),
+            ("has_doubt", assembly.is_some_and(|it| it.has_doubt).into()),
             ("refunded", assembly.and_then(|it| it.refunded).into()),
             (
                 "cancelled_at",

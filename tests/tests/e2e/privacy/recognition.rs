@@ -233,7 +233,7 @@ async fn a_mention_that_outlived_its_payload_leaves_the_search_and_moves_the_fee
     assert_ne!(ledger.rows("SELECT changed FROM orders").await, before);
     assert_eq!(
         ledger
-            .count("participants WHERE search LIKE '%runner%ord-1%'")
+            .count("participants WHERE search LIKE '%ord-1%runner%'")
             .await,
         2
     );

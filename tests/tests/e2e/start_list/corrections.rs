@@ -54,7 +54,7 @@ async fn a_correction_survives_a_resend_a_replay_and_a_restore_and_can_be_undone
         listed(&pipeline, columns).await,
         ["Åkerlind,Half,,Fell Foxes,XL,Terns", other]
     );
-    succeed(&pipeline, &format!("participants edit {id} --reset-all")).await;
+    succeed(&pipeline, &format!("participants edit {id} --reset-all --reset team_name")).await;
     assert_eq!(
         listed(&pipeline, columns).await[0],
         "Lindqvist,Half,,Fell Foxes,M,Harbour Herons"
@@ -175,8 +175,67 @@ async fn each_change_reaches_the_news_the_change_feed_and_the_audit_log(mode: Mo
         .assert_says(": first_name");
     crate::privacy::assert_free_of(&audit.text(), &["zoe", "abara", "adeyemi"]);
     assert_eq!(pipeline.ledger().status().await.failed, 0);
-    let replay = succeed(&pipeline, "events replay").await.text();
+    let replay = succeed(&pipeline, "events replay --all").await.text();
     assert!(!replay.contains("expired"), "{replay}");
+}
+
+#[tokio::test]
+async fn a_correction_does_not_pass_to_the_next_person_whom_the_provider_puts_on_the_place() {
+    let pipeline = start(Mode::Embedded, "").await;
+    for (number, first) in [(1, json!("Anna Berg")), (2, json!(null))] {
+        let mut order = super::entry(number, "");
+        order["people"][0]["name"] = first;
+        super::post(&pipeline, &[order.clone()]).await;
+        let id = id_of(&pipeline, &format!("club{number}@")).await;
+        let edit = format!("first_name=Anna last_name=Bergh answer:Medical=asthma bib={number}");
+        succeed(&pipeline, &format!("participants edit {id} --set {edit}")).await;
+        // The address is the buyer's, and stays.
+        order["people"][0]["name"] = "Carl Nyman".into();
+        super::post(&pipeline, &[order]).await;
+    }
+    assert_eq!(
+        listed(&pipeline, "full_name,bib").await,
+        ["Carl Nyman,1", "Carl Nyman,2"]
+    );
+    assert_eq!(pipeline.ledger().count("answers").await, 0);
+}
+
+#[tokio::test]
+async fn undoing_loses_neither_a_runner_nor_what_the_whole_order_shares() {
+    let pipeline = start(Mode::Embedded, "").await;
+    commit(&pipeline, &Order::team(1, 2)).await;
+    let first = id_of(&pipeline, "runner1.").await;
+    let second = id_of(&pipeline, "runner2.").await;
+    succeed(&pipeline, &format!("participants edit {first} --set bib=7")).await;
+    let moved = succeed(
+        &pipeline,
+        &format!("participants edit {first} --set edition=2062"),
+    )
+    .await;
+    moved
+        .assert_says("\"2062\" is new")
+        .assert_says("the bib 7 stays in the edition");
+    succeed(
+        &pipeline,
+        &format!("participants edit {second} --reset-all"),
+    )
+    .await;
+    succeed(
+        &pipeline,
+        &format!("participants transfer {first} --set last_name=Adeyemi"),
+    )
+    .await;
+    succeed(&pipeline, "erase --email runner1.order1@example.org --yes").await;
+    for undo in ["--reset-all", "--reset last_name"] {
+        run(&pipeline, &format!("participants edit {first} {undo}"))
+            .await
+            .assert_exit(1)
+            .assert_says("cannot be undone");
+    }
+    assert_eq!(
+        listed(&pipeline, "last_name,edition").await,
+        ["Adeyemi,2062", "O'Faolain,2062"]
+    );
 }
 
 #[tokio::test]

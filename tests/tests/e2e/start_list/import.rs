@@ -139,3 +139,20 @@ async fn a_file_that_leaves_a_doubt_imports_nothing_and_says_what_to_add() {
         .assert_says("No race is named for 1 row");
     assert_eq!(listed(&pipeline, "birth_date").await, ["1990-03-04"]);
 }
+
+#[tokio::test]
+async fn naming_the_race_afterwards_adds_nobody_and_a_races_name_is_no_runner() {
+    let pipeline = start(Mode::Embedded, "").await;
+    let list = "Name,Club\nHalf,\nOlga Norling,AC\nWaiting list,\nOtto Tveit,BC\n";
+    let import = format!(
+        "participants import {}",
+        pipeline.installation.write("list.csv", list)
+    );
+    succeed(&pipeline, &import)
+        .await
+        .assert_says("line 2: it is left out")
+        .assert_says("Added 2");
+    succeed(&pipeline, &format!("{import} --race half"))
+        .await
+        .assert_says("Added 0");
+}

@@ -22,6 +22,7 @@ secrets = ["the-clubs-invented-token"]
 [sources.club.order]
 when = "payload.kind in ['entry', 'ticket']"
 cancel_when = "payload.kind == 'refund'"
+unpaid_when = "payload.owes"
 partial_when = "payload.kind == 'ticket'"
 reference = "payload.number"
 version = "payload.at"

@@ -175,3 +175,17 @@ async fn a_misspelt_name_writes_no_file_and_suggests_the_nearest() {
         "a race that nobody has entered"
     );
 }
+
+#[tokio::test]
+async fn an_order_that_is_called_unpaid_after_it_was_paid_is_among_the_warnings() {
+    let pipeline = start(Mode::Embedded, "").await;
+    post(&pipeline, &[entry(1, "Zoë Abara"), entry(2, "Pia Nyman")]).await;
+    let mut unpaid = entry(1, "Zoë Abara");
+    unpaid["at"] = 2.into();
+    unpaid["owes"] = true.into();
+    post(&pipeline, &[unpaid]).await;
+    assert_eq!(
+        id_of(&pipeline, "--warnings").await,
+        id_of(&pipeline, "abara").await
+    );
+}

@@ -75,6 +75,7 @@ fn build(mode: Mode) -> Environment<'static> {
     environment.add_filter("from_json", move |value: Value| from_json(mode, value));
     environment.add_filter("from_html", from_html);
     environment.add_filter("flatten", flatten);
+    environment.add_filter("entries", entries);
     environment.add_test("none", |value: Value| is_absent(&value));
     environment
 }
@@ -162,6 +163,15 @@ fn from_html(value: Value) -> Value {
 fn flatten(value: Value) -> Value {
     contents(&value)
         .flat_map(|inner| contents(&inner))
+        .collect()
+}
+
+/// Each key of a table, or position of a list, with its value. Any other value has none.
+fn entries(value: Value) -> Value {
+    let pairs = value.as_object().and_then(|object| object.try_iter_pairs());
+    let pairs = pairs.into_iter().flatten();
+    pairs
+        .map(|(key, value)| Value::from(vec![key, value]))
         .collect()
 }
 

@@ -39,6 +39,7 @@ pub(super) fn filter(
             meter.times(2, text.len())?;
             meter.times(text.matches(['[', '{', ',', ':']).count(), 2 * ALLOCATION)
         }
+        "entries" => meter.times(contents(subject).count(), ALLOCATION + 3 * ITEM),
         "flatten" => {
             contents(subject).try_for_each(|inner| meter.times(1 + contents(&inner).count(), ITEM))
         }
