@@ -7,6 +7,9 @@ use baton_rules::medical::has_medical_word;
 const SHIRT_WORDS: &str =
     "shirt size groesse grosse taille maillot talla camiseta storlek troja singlet";
 
+/// A question with one of these is about getting the shirt to the runner.
+const DELIVERY_WORDS: &str = "address adress direccion phone telefon email";
+
 /// From the smallest. Each has the ways in which it is written.
 const SIZES: [&str; 11] = [
     "xxxs 3xs",
@@ -24,7 +27,8 @@ const SIZES: [&str; 11] = [
 
 pub(crate) fn asks_for_size(label: &str) -> bool {
     let plain = letters(label);
-    SHIRT_WORDS.split(' ').any(|word| plain.contains(word)) && !has_medical_word(label)
+    let has_any = |words: &str| words.split(' ').any(|word| plain.contains(word));
+    has_any(SHIRT_WORDS) && !has_any(DELIVERY_WORDS) && !has_medical_word(label)
 }
 
 /// The runner's answers and options that are sizes. Free text is none, whatever was asked.
@@ -108,6 +112,12 @@ mod tests {
         for label in ["T-shirt", "Größe", "Taille", "Talla", "Tröjstorlek"] {
             assert!(asks_for_size(label), "{label}");
         }
-        assert!(!asks_for_size("Expected finish time"));
+        for label in [
+            "Finish time",
+            "T-shirt delivery address",
+            "Phone for shirt pickup",
+        ] {
+            assert!(!asks_for_size(label), "{label}");
+        }
     }
 }

@@ -20,6 +20,7 @@ const STEMS: &str = "medic medik mediz medis medyc medec medoc laak health illne
 pub fn has_medical_word(text: &str) -> bool {
     let plain = deunicode::deunicode(text).to_lowercase();
     STEMS.split_whitespace().any(|stem| plain.contains(stem))
+        || plain.replace('-', " ").contains("first aid")
 }
 
 pub fn is_medical_question(label: &str) -> bool {
@@ -80,6 +81,7 @@ mod tests {
             "持病",
             "EpiPen?",
             "Inhaler",
+            "Anything our first-aiders should know?",
         ] {
             assert!(is_medical_question(label), "{label}");
         }

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use baton_queue::Envelope;
 use baton_registration::Order;
-use baton_store::{Announcer, ChangeKind, NewEvent, ParticipantChange, StoreError};
+use baton_store::{Announcer, ChangeKind, NewEvent, OFFICE_SOURCE, ParticipantChange, StoreError};
 use serde_json::{Value as Json, json};
 
 use crate::mapping::variables;
@@ -64,7 +64,8 @@ impl Rules {
         let mut event = self.news(type_of(change.kind), payload(change, &self.races))?;
         // A source that has left the configuration may have been sensitive.
         let source = self.sources.get(change.source);
-        if source.map_or(!self.keyring.is_empty(), |source| source.sensitive) {
+        let may_have_been = change.source != OFFICE_SOURCE && !self.keyring.is_empty();
+        if source.map_or(may_have_been, |source| source.sensitive) {
             self.keyring.seal(&mut event.envelope)?;
         }
         Ok(event)

@@ -94,12 +94,16 @@ impl Browser {
             .await;
     }
 
+    /// Looks again if the element was still that of the page before.
     async fn act(&self, xpath: &str, action: &str, body: Value) {
-        let found = self
-            .call("/element", json!({ "using": "xpath", "value": xpath }))
-            .await;
-        let id = text(found.as_object().unwrap().values().next().unwrap());
-        self.call(&format!("/element/{id}/{action}"), body).await;
+        wait::until(xpath, async || {
+            let wanted = json!({ "using": "xpath", "value": xpath });
+            let found = self.attempt("/element", wanted).await?;
+            let id = text(found.as_object().unwrap().values().next().unwrap());
+            let path = format!("/element/{id}/{action}");
+            self.attempt(&path, body.clone()).await
+        })
+        .await;
     }
 
     /// Clicks the first link, button or label that holds these words.

@@ -8,6 +8,8 @@ use crate::site::{ADMIN, READER, text};
 in_both_modes!(
     two_forms_at_once_change_only_their_own_fields,
     a_runner_without_an_address_is_erased_from_their_page,
+    a_form_that_is_sent_twice_adds_one_runner,
+    a_number_that_is_a_bib_finds_only_its_holder,
 );
 
 async fn two_forms_at_once_change_only_their_own_fields(mode: Mode) {
@@ -60,6 +62,33 @@ async fn a_runner_without_an_address_is_erased_from_their_page(mode: Mode) {
     assert_lacks(&left.to_string(), &["Paperson"]);
 }
 
+async fn a_form_that_is_sent_twice_adds_one_runner(mode: Mode) {
+    let site = race::site(mode).await;
+    let page = site.bearing(ADMIN, "/registrations/add", "").await.body;
+    assert_holds(&page, &[r#"name="form""#]);
+    let add = async |id: u8, name: &str| {
+        let form = format!("form={id}&set.first_name={name}&set.race=ten");
+        let added = site.bearing(ADMIN, "/registrations/add", &form).await;
+        assert_eq!(added.status, 303);
+    };
+    tokio::join!(add(1, "Tove"), add(1, "Tove"));
+    assert_eq!(site.api("participants").await["total"], 4);
+    // The same form after going back in the browser, and a namesake on a new one.
+    add(1, "Nils").await;
+    add(2, "Tove").await;
+    assert_eq!(site.api("participants").await["total"], 6);
+}
+
+async fn a_number_that_is_a_bib_finds_only_its_holder(mode: Mode) {
+    let site = race::site(mode).await;
+    assert_eq!(site.api("participants?q=1").await["total"], 3);
+    let renee = form_of(&runner(&site, "renee").await, "move");
+    site.bearing(ADMIN, &renee, "set.bib=1").await;
+    let found = site.api("participants?q=1").await;
+    assert_eq!(found["total"], 1);
+    assert_eq!(found["data"][0]["first_name"], "Renée");
+}
+
 #[tokio::test]
 async fn a_refused_value_comes_back_with_the_reason() {
     let site = race::site(Mode::Embedded).await;
@@ -80,6 +109,18 @@ async fn a_refused_value_comes_back_with_the_reason() {
             "question=Bus",
             400,
             ["both the new question", r#"value="Bus""#],
+        ),
+        (
+            form_of(&asa, "edit"),
+            "question=Medication&answer=None",
+            409,
+            ["a medical answer that is hidden", r#"value="None""#],
+        ),
+        (
+            form_of(&asa, "edit"),
+            "was.first_name=%C3%85sa&set.first_name=&was.last_name=Lindqvist&set.last_name=",
+            400,
+            ["a first or a last name", "Nothing was saved"],
         ),
         (
             form_of(&asa, "move"),

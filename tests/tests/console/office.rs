@@ -73,6 +73,7 @@ impl Desk {
     async fn edit(&self) {
         let browser = &self.browser;
         browser.click("Registrations").await;
+        browser.until_says("Add a runner").await;
         browser.click("Åsa Lindqvist").await;
         browser.click("Edit details").await;
         browser.fill("set.last_name", "Åkerlind").await;

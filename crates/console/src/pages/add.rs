@@ -24,9 +24,10 @@ pub(crate) async fn save(request: Request) -> Answer {
     let changes = Changes::read(&request.params)?;
     let added = async {
         require_whole_answer(&request.params)?;
+        let form_id = request.params.owned("form");
         let outcome = request
             .ops
-            .add_participant(&request.rules(), &changes.typed())
+            .add_participant(&request.rules(), &changes.typed(), form_id.as_deref())
             .await;
         outcome.map_err(Problem::from)
     };

@@ -4,6 +4,7 @@ use axum::extract::Path;
 use baton_operations::runner::repeated;
 use baton_operations::{Correction, Outcome, Role, Starter};
 use baton_registration::{Field, Participant};
+use baton_rules::medical::is_medical_question;
 
 use super::entry_form::{
     ADDRESS, CONTACT, Changes, EntryForm, PERSON, PLACE, finish, is_same, require_whole_answer,
@@ -99,7 +100,9 @@ async fn apply(
     if set.is_empty() {
         return Ok(None);
     }
-    require_current(&ops.starter(&rules, id).await?, changes)?;
+    let starter = ops.starter(&rules, id).await?;
+    require_current(&starter, changes)?;
+    require_medical_shown(request, &starter).await?;
     let correction = Correction {
         set,
         ..Correction::default()
@@ -122,6 +125,20 @@ fn require_current(starter: &Starter, changes: &Changes) -> Result<(), Problem> 
         }
     }
     Ok(())
+}
+
+/// Fails if the form's new answer might replace a medical one that the form has hidden.
+async fn require_medical_shown(request: &Request, starter: &Starter) -> Result<(), Problem> {
+    if !is_medical_question(request.params.text("question")) || request.params.flag("medical")? {
+        return Ok(());
+    }
+    let order = starter.entrant.stored.id;
+    let view = request.ops.order(&request.rules(), order, false).await?;
+    let why = "This may replace a medical answer that is hidden. Show those answers first.";
+    match view.medical_hidden {
+        true => Err(Problem::Conflict(why.to_owned())),
+        false => Ok(()),
+    }
 }
 
 fn value_of(starter: &Starter, field: &Field) -> Option<String> {

@@ -95,6 +95,8 @@ pub(super) fn is_same(one: &str, other: &str) -> bool {
 #[template(path = "entry_form.html")]
 pub(super) struct EntryForm {
     frame: Frame,
+    /// Tells a form that is sent twice, as by a double tap, from a second form.
+    id: u64,
     pub title: String,
     pub lead: &'static str,
     pub button: &'static str,
@@ -131,6 +133,7 @@ impl EntryForm {
         let choices = &request.facets().await?.choices;
         Ok(Self {
             frame: Frame::new(request, "Registrations"),
+            id: getrandom::u64().map_err(|error| Problem::Failed(error.to_string()))?,
             title: String::new(),
             lead: "",
             button: "Save",

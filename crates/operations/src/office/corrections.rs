@@ -1,6 +1,6 @@
 //! Correcting a participant, and giving their place to someone else.
 
-use baton_registration::Field;
+use baton_registration::{Field, Participant};
 use baton_rules::Rules;
 use baton_store::{Amendment, BibChange};
 
@@ -119,6 +119,7 @@ impl Operations {
         } = self.starter(rules, registration_id).await?;
         let id = &entrant.registration_id;
         let order = &entrant.stored.order;
+        require_name_left(&entrant.participant, &amendment)?;
         let mut remarks = Vec::new();
         if let Some(race) = amendment.set.get_mut(&Field::Race) {
             let known = KnownRaces {
@@ -174,6 +175,19 @@ impl Operations {
         }
         Ok(outcome)
     }
+}
+
+/// Fails if the change empties the last of the runner's names.
+fn require_name_left(runner: &Participant, amendment: &Amendment) -> Result<()> {
+    let names = [Field::FirstName, Field::LastName];
+    if !names.iter().any(|name| amendment.set.contains_key(name)) {
+        return Ok(());
+    }
+    let after = names.into_iter().filter_map(|name| {
+        let value = (amendment.set.get(&name).cloned()).or_else(|| runner.get(&name));
+        Some((name, value?))
+    });
+    values::require_name(&after.collect())
 }
 
 /// The names of the fields. A label is left out, since the question may say too much of the person.

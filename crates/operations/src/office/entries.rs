@@ -6,8 +6,9 @@ use baton_store::{Admission, OfficeEntry};
 use jiff::Timestamp;
 
 use super::Outcome;
+use super::identity::desk_reference;
 use super::values::{self, KnownRaces};
-use crate::{Error, Operations, Result, Role};
+use crate::{Operations, Result, Role};
 
 /// What an entry gets where it says nothing.
 pub(super) struct Defaults<'a> {
@@ -19,7 +20,13 @@ pub(super) struct Defaults<'a> {
 }
 
 impl Operations {
-    pub async fn add_participant(&self, rules: &Rules, set: &[(Field, String)]) -> Result<Outcome> {
+    /// The same values from the same `form` add one runner, however often they are sent.
+    pub async fn add_participant(
+        &self,
+        rules: &Rules,
+        set: &[(Field, String)],
+        form: Option<&str>,
+    ) -> Result<Outcome> {
         self.caller.require(Role::Admin)?;
         let mut values = values::read(set)?;
         values.retain(|_, value| !value.is_empty());
@@ -40,8 +47,8 @@ impl Operations {
         );
 
         let mut entry = defaults.entry(&values);
-        let random = uuid::Uuid::now_v7().as_u128() & 0xFF_FFFF_FFFF;
-        entry.order.reference = format!("DESK-{random:010X}");
+        let form = form.map_or_else(|| uuid::Uuid::now_v7().to_string(), str::to_owned);
+        entry.order.reference = desk_reference(&form, set);
         let runner = runner_of(&entry);
         let id = entry.registration_id();
         let mut namesakes = self.store.namesakes(&[&runner]).await?;
@@ -61,9 +68,8 @@ impl Operations {
         match added.await?.pop() {
             Some(Admission::Added) => self.outcome(rules, &id, true, remarks).await,
             Some(Admission::Refused(error)) => Err(self.explain(error).await),
-            _ => Err(Error::Conflict(
-                "the new entry's reference was taken; try again".to_owned(),
-            )),
+            // The first request has added them, and its answer may never have been seen.
+            Some(Admission::Known) | None => self.outcome(rules, &id, true, Vec::new()).await,
         }
     }
 

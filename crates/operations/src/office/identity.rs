@@ -6,6 +6,7 @@
 use std::collections::HashMap;
 
 use baton_registration::{Field, Participant, Values, letters};
+use jiff::civil::Date;
 use sha2::{Digest, Sha256};
 
 /// Who a row is, and in which race. Two rows with the same name and nothing to prove them one person
@@ -38,9 +39,30 @@ pub(super) fn identity(
 }
 
 pub(super) fn reference(identity: &str, edition: &str) -> String {
-    let digest = Sha256::digest([identity, edition].join("\0"));
-    let digits = digest.iter().take(8).map(|byte| format!("{byte:02X}"));
-    format!("FILE-{}", String::from_iter(digits))
+    format!("FILE-{}", short_hash(&[identity, edition]))
+}
+
+/// The reference of an entry that was typed into this form.
+pub(super) fn desk_reference(form: &str, set: &[(Field, String)]) -> String {
+    let typed = String::from_iter(
+        set.iter()
+            .map(|(field, value)| format!("{field}={value}\0")),
+    );
+    format!("DESK-{}", short_hash(&[form, &typed]))
+}
+
+fn short_hash(parts: &[&str]) -> String {
+    let digest = Sha256::digest(parts.join("\0"));
+    String::from_iter(digest.iter().take(8).map(|byte| format!("{byte:02X}")))
+}
+
+/// The same row as it is read with day and month the other way round, if that is a date too.
+pub(super) fn with_date_turned(values: &Values) -> Option<Values> {
+    let born: Date = values.get(&Field::BirthDate)?.parse().ok()?;
+    let turned = Date::new(born.year(), born.day(), born.month()).ok()?;
+    let mut values = values.clone();
+    values.insert(Field::BirthDate, turned.to_string());
+    Some(values)
 }
 
 pub(super) fn name_key(runner: &Participant) -> String {

@@ -8,7 +8,7 @@ use baton_store::OfficeEntry;
 
 use super::ImportRequest;
 use super::entries::Defaults;
-use super::identity::{identity, reference};
+use super::identity::{identity, reference, with_date_turned};
 use crate::Result;
 use crate::wording::counted;
 
@@ -45,6 +45,7 @@ pub(super) fn entries_of(
     }
     let mut spellings = HashMap::<String, String>::new();
     let mut rows_seen = HashMap::new();
+    let mut turned_seen = HashMap::new();
     let mut entries = Vec::new();
     for Row { values, .. } in rows {
         let has_own_race = values.contains_key(&Field::Race);
@@ -69,9 +70,12 @@ pub(super) fn entries_of(
         let with_race = identity(values, &written, &mut rows_seen);
         let without_race =
             (!has_own_race && !written.is_empty()).then(|| identity(values, "", &mut rows_seen));
+        // Or with the wrong answer to whether its dates put the day first.
+        let turned = with_date_turned(values).filter(|_| request.date_order.is_some());
+        let turned = turned.map(|values| identity(&values, &written, &mut turned_seen));
         let edition = entry.order.edition.clone().unwrap_or_default();
         entry.order.reference = reference(&with_race, &edition);
-        for identity in [Some(with_race), without_race].iter().flatten() {
+        for identity in [Some(with_race), without_race, turned].iter().flatten() {
             entry
                 .earlier_references
                 .extend([&*edition, ""].map(|it| reference(identity, it)));

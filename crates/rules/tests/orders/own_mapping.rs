@@ -1,5 +1,6 @@
 //! A mapping that the user writes, or of which they replace a part.
 
+use baton_registration::PresetMapping;
 use serde_json::{Value, json};
 
 use crate::bodies::*;
@@ -220,4 +221,12 @@ async fn an_order_that_gives_no_time_keeps_that_of_its_first_version() {
         shop.orders().await[0].order.ordered_at,
         "2026-01-01T00:00Z".parse().ok()
     );
+}
+
+#[test]
+fn every_presets_mapping_compiles_without_a_caution() {
+    assert!(PresetMapping::presets().count() >= 9);
+    for preset in PresetMapping::presets() {
+        assert_eq!(rules(preset, "[order]").err(), None, "{preset}");
+    }
 }

@@ -4,17 +4,9 @@ use baton_registration::PresetMapping;
 use serde_json::json;
 
 use crate::bodies::*;
-use crate::rig::{Shop, in_any_order, rules, with};
+use crate::rig::{Shop, in_any_order, with};
 
 const WHO: &str = "full_name,email,birth_date,race,emergency_name";
-
-#[test]
-fn every_presets_mapping_compiles_without_a_caution() {
-    assert!(PresetMapping::presets().count() >= 9);
-    for preset in PresetMapping::presets() {
-        assert_eq!(rules(preset, "[order]").err(), None, "{preset}");
-    }
-}
 
 #[tokio::test]
 async fn each_platforms_order_registers_its_runners_and_not_its_payer() {

@@ -22,7 +22,8 @@ impl DeliveryFilter {
     /// Appends `FROM` and a `WHERE` clause, which more conditions may follow.
     pub(crate) fn apply(&self, select: Query) -> Query {
         // Every delivery has its event. But only a left join is skipped when nothing reads from it.
-        let joined = select.push("FROM deliveries LEFT JOIN events ON events.id = deliveries.event_id");
+        let joined =
+            select.push("FROM deliveries LEFT JOIN events ON events.id = deliveries.event_id");
         let query = (self.event.apply(joined))
             .with_some("AND deliveries.id =", self.id)
             .with_some("AND deliveries.destination =", self.destination.as_ref())

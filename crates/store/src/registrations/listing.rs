@@ -155,7 +155,8 @@ impl Listing {
     pub(super) fn narrow(&self, select: Query) -> Query {
         let mut query = self.selection.apply(select, "participants", "position");
         if let Some(text) = &self.text {
-            query = self.matching(query, &fold(text));
+            let text = fold(text);
+            query = only_bib_holders(self.matching(query, &text), text.trim());
         }
         if let Some(cancelled) = self.cancelled {
             let and = if cancelled { "AND" } else { "AND NOT" };
@@ -209,4 +210,26 @@ impl Listing {
             false => format!("%{escaped}%"),
         }
     }
+}
+
+/// A number that is someone's bib finds its holders and the order of that reference, and not all the
+/// ids and phones that happen to have those digits.
+fn only_bib_holders(query: Query, text: &str) -> Query {
+    let number = text.trim_start_matches('#');
+    if !number.bytes().all(|byte| byte.is_ascii_digit()) {
+        return query;
+    }
+    let bib = number.trim_start_matches('0');
+    let holders = "(SELECT registration_id FROM valid_bibs own WHERE own.bib =";
+    query
+        .with(&format!("AND (NOT EXISTS {holders}"), bib)
+        .with(
+            &format!(") OR participants.registration_id IN {holders}"),
+            bib,
+        )
+        .with(
+            ") OR participants.order_id IN (SELECT id FROM orders WHERE reference =",
+            number,
+        )
+        .push("))")
 }

@@ -29,7 +29,7 @@ pub enum OfficeError {
     #[error("the bib {bib} belongs to {holder} already")]
     BibTaken { bib: String, holder: String },
     #[error(
-        "{race} needs {needed} more bibs, and its range has {free} left; widen its `bibs`. \
+        "{race} needs {needed} more bibs, and its range has {free} left; widen the range in the configuration. \
          No bib was given"
     )]
     RangeFull {

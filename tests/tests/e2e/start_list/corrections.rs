@@ -54,7 +54,11 @@ async fn a_correction_survives_a_resend_a_replay_and_a_restore_and_can_be_undone
         listed(&pipeline, columns).await,
         ["Åkerlind,Half,,Fell Foxes,XL,Terns", other]
     );
-    succeed(&pipeline, &format!("participants edit {id} --reset-all --reset team_name")).await;
+    succeed(
+        &pipeline,
+        &format!("participants edit {id} --reset-all --reset team_name"),
+    )
+    .await;
     assert_eq!(
         listed(&pipeline, columns).await[0],
         "Lindqvist,Half,,Fell Foxes,M,Harbour Herons"

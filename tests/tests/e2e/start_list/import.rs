@@ -137,6 +137,7 @@ async fn a_file_that_leaves_a_doubt_imports_nothing_and_says_what_to_add() {
         .await
         .assert_exit(0)
         .assert_says("No race is named for 1 row");
+    import(dates, "--date-order dmy").await.assert_exit(0);
     assert_eq!(listed(&pipeline, "birth_date").await, ["1990-03-04"]);
 }
 

@@ -106,7 +106,7 @@ pub(super) async fn run(file: &ConfigFile, command: Command) -> anyhow::Result<V
             ops.transfer_participant(rules, &registration_id, &person.set)
                 .await,
         ),
-        Command::Add(person) => ("Added", ops.add_participant(rules, &person.set).await),
+        Command::Add(person) => ("Added", ops.add_participant(rules, &person.set, None).await),
         Command::Cancel {
             registration_id: id,
         } => (
