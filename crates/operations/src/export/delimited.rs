@@ -55,8 +55,8 @@ fn guarded(text: &str, for_spreadsheet: bool, other_delimiter: char) -> String {
     let parts = text
         .split_once('-')
         .map(|(from, to)| [from, to].map(str::parse::<u8>));
-    let seems_date =
-        matches!(parts, Some([Ok(from), Ok(to)]) if from.min(to) <= 12 && text.len() <= 5);
+    let seems_date = only("-")
+        && matches!(parts, Some([Ok(from), Ok(to)]) if from.min(to) <= 12 && text.len() <= 5);
     let mut guarded = String::with_capacity(text.len() + 1);
     if for_spreadsheet && (loses_zero || loses_digits || seems_date) {
         guarded.push('\'');

@@ -63,7 +63,9 @@ impl Place {
                 .map(Result::unwrap)
                 .collect();
         };
-        let sql = "SELECT table_name || '.' || column_name FROM information_schema.columns WHERE table_schema = 'public'";
+        let sql = "SELECT table_name || '.' || column_name FROM information_schema.columns
+            JOIN information_schema.tables USING (table_schema, table_name)
+            WHERE table_schema = 'public' AND table_type = 'BASE TABLE'";
         let rows = connect(url).await.query(sql, &[]).await.unwrap();
         rows.iter().map(|row| row.get(0)).collect()
     }
