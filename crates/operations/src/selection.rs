@@ -53,6 +53,17 @@ impl Operations {
 
     /// Fails if a part of the filter names nothing, which would look like a race that nobody has entered.
     pub async fn check_filter(&self, races: &Races, filter: &RaceFilter) -> Result<()> {
+        self.check_race(races, filter).await?;
+        if let Some(name) = &filter.race_event {
+            require_among("race event", name, &self.store.race_events().await?)?;
+        }
+        if let Some(name) = &filter.edition {
+            require_among("edition", name, &editions(&self.store, races).await?)?;
+        }
+        Ok(())
+    }
+
+    pub(crate) async fn check_race(&self, races: &Races, filter: &RaceFilter) -> Result<()> {
         if let Some(name) = &filter.race {
             let tickets = self.store.tickets().await?;
             let is_known = races.all().iter().any(|race| race.is_called(name))
@@ -60,12 +71,6 @@ impl Operations {
             if !is_known {
                 return Err(unknown("race", name, &race_names(races, &tickets)));
             }
-        }
-        if let Some(name) = &filter.race_event {
-            require_among("race event", name, &self.store.race_events().await?)?;
-        }
-        if let Some(name) = &filter.edition {
-            require_among("edition", name, &editions(&self.store, races).await?)?;
         }
         Ok(())
     }

@@ -53,8 +53,7 @@ async fn each_report_leaves_out_the_cancelled_but_revenue_keeps_them(mode: Mode)
         plain("participants --columns first_name --cancelled").await[2],
         "Kwabena,cancelled"
     );
-    let misspelt = export(&site, "participants --edition 1999").await;
-    misspelt.assert_exit(2).assert_says("there is no edition");
+    assert_eq!(plain("participants --edition 1999").await, [""; 0]);
     assert!(plain("emergency").await[1].ends_with("Bo Lindqvist,+46 701740606"));
     assert_eq!(
         plain("teams --columns team_name,size,members").await,

@@ -260,3 +260,16 @@ async fn a_closed_pipe_ends_a_list_well_but_gives_no_verdict() {
         assert_eq!(status.unwrap().code(), Some(code), "{arguments:?}");
     }
 }
+
+#[tokio::test]
+async fn an_export_names_the_known_editions_when_its_filter_is_none_of_them() {
+    let pipeline = Pipeline::new(Mode::Embedded).await;
+    pipeline.land(&Order::new(1).event()).await;
+    let export = async |edition| {
+        let arguments = ["export", "participants", "--edition", edition];
+        pipeline.installation.baton(&arguments).await.assert_exit(0)
+    };
+    (export("2062").await)
+        .assert_says(r#"--edition "2062" is not among ["2026"]; did you mean "2026"?"#);
+    assert!(!export("2026").await.both_streams().contains("warning"));
+}

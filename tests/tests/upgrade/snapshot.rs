@@ -25,6 +25,10 @@ impl Snapshot {
         };
         let mut cells = BTreeMap::<String, Vec<String>>::new();
         for row in installation.ledger().rows(list).await {
+            // The text that a search reads is derived from the other columns, and is made anew.
+            if row == ["participants", "search"] {
+                continue;
+            }
             let cell = format!("'{0}=' || {quote}(\"{0}\")", row[1]);
             cells.entry(row[0].clone()).or_default().push(cell);
         }

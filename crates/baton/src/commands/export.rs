@@ -4,16 +4,18 @@ use std::io::{IsTerminal, Write};
 use std::path::{Path, PathBuf};
 
 use anyhow::Context;
-use baton_operations::Period;
 use baton_operations::export::{
     Columns, Delimiter, Download, Export, ExportRequest, Format, Nationality, Report,
 };
+use baton_operations::{Operations, Period};
+use baton_registration::nearest;
 use baton_rules::Races;
 use baton_store::{RaceFilter, Sort};
 use jiff::civil::Date;
 
 use crate::Usage;
 use crate::config::ConfigFile;
+use crate::output::warn;
 
 #[derive(clap::Subcommand)]
 pub enum Command {
@@ -159,12 +161,36 @@ pub async fn run(file: &ConfigFile, command: Command) -> anyhow::Result<()> {
     // Only the races are read, so that an export needs no encryption key.
     let races = file.resolve(|config, resolver| Races::resolve(&config.races, resolver))?;
     let ops = super::operations(super::store(file).await?);
+    warn_of_unknown_editions(&ops, &races, &request.export.scope).await?;
     let download = ops.export(&races, request).await?;
     match output {
         Some(path) => (save(download, &path).await)
             .with_context(|| format!("cannot write {}", path.display())),
         None => copy(download, std::io::stdout()).await,
     }
+}
+
+/// Without the warning, a misspelt name would look like a year in which nobody has entered.
+async fn warn_of_unknown_editions(
+    ops: &Operations,
+    races: &Races,
+    scope: &RaceFilter,
+) -> anyhow::Result<()> {
+    if scope.race_event.is_none() && scope.edition.is_none() {
+        return Ok(());
+    }
+    let known = ops.choices(races).await?;
+    for (flag, wanted, known) in [
+        ("--race-event", &scope.race_event, known.race_events),
+        ("--edition", &scope.edition, known.editions),
+    ] {
+        if let Some(wanted) = wanted.as_ref().filter(|wanted| !known.contains(wanted)) {
+            let meant = nearest(wanted, known.iter().map(String::as_str));
+            let advice = meant.map_or(String::new(), |it| format!("; did you mean {it:?}?"));
+            warn(&format!("{flag} {wanted:?} is not among {known:?}{advice}"));
+        }
+    }
+    Ok(())
 }
 
 /// The file appears whole or not at all, since half a start list looks like a whole one.

@@ -56,10 +56,11 @@ struct Plan {
 }
 
 impl Operations {
-    /// Fails if the request names a race, an edition or a question that there is not.
+    /// Fails if the request names a race or a question that there is not. An edition or a race event
+    /// that has no orders yet gives an empty report, since a nightly export may run before sales open.
     pub async fn export(&self, races: &Races, request: ExportRequest) -> crate::Result<Download> {
         self.caller.require(Role::Viewer)?;
-        self.check_filter(races, &request.export.scope).await?;
+        self.check_race(races, &request.export.scope).await?;
         let action = format!("export {}", request.export.report);
         let period = request.period;
         let mut download = request.start(&self.store, races).await?;

@@ -148,11 +148,6 @@ async fn a_misspelt_name_writes_no_file_and_suggests_the_nearest() {
             "there is no race \"Hallf\"; did you mean \"Half\"?",
         ),
         ("--race=Ultra", "choose from \"10K\", \"Half\""),
-        ("--edition=2062", "did you mean \"2026\"?"),
-        (
-            "--race-event=lakeside",
-            "did you mean \"lakeside-marathon\"?",
-        ),
         (
             "--columns=answer:How did you hear?",
             "did you mean \"How did you hear of us?\"?",
