@@ -53,7 +53,7 @@ pub(super) fn desk_reference(form: &str, set: &[(Field, String)]) -> String {
 
 fn short_hash(parts: &[&str]) -> String {
     let digest = Sha256::digest(parts.join("\0"));
-    String::from_iter(digest.iter().take(8).map(|byte| format!("{byte:02X}")))
+    hex::encode_upper(&digest[..8])
 }
 
 /// The same row as it is read with day and month the other way round, if that is a date too.

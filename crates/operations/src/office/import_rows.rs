@@ -71,7 +71,7 @@ pub(super) fn entries_of(
         let without_race =
             (!has_own_race && !written.is_empty()).then(|| identity(values, "", &mut rows_seen));
         // Or with the wrong answer to whether its dates put the day first.
-        let turned = with_date_turned(values).filter(|_| request.date_order.is_some());
+        let turned = request.date_order.and_then(|_| with_date_turned(values));
         let turned = turned.map(|values| identity(&values, &written, &mut turned_seen));
         let edition = entry.order.edition.clone().unwrap_or_default();
         entry.order.reference = reference(&with_race, &edition);

@@ -64,9 +64,12 @@ impl Operations {
         rules: &Rules,
         edition: Option<&String>,
     ) -> Result<Option<String>> {
+        let Some(name) = edition.filter(|it| !it.is_empty()) else {
+            return Ok(None);
+        };
         let known = crate::selection::editions(&self.store, &rules.races).await?;
-        let new = edition.filter(|it| !it.is_empty() && !known.is_empty() && !known.contains(it));
-        Ok(new.map(|name| {
+        let is_new = !known.is_empty() && !known.contains(name);
+        Ok(is_new.then(|| {
             format!(
                 "The edition {name:?} is new; so far there was {}.",
                 known.join(", ")

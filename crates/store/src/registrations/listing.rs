@@ -26,6 +26,9 @@ const WARNED: &str = "EXISTS (
        OR warnings.event_id IS NOT NULL AND warnings.participant IS NULL
        OR warnings.participant = coalesce(event_position, participants.position)))";
 
+/// Opens a subquery of those who hold a bib. The bib and the closing bracket must follow.
+const BIB_HOLDERS: &str = "(SELECT registration_id FROM valid_bibs own WHERE own.bib =";
+
 /// Which participants, and in what order. The default is all of them, the newest first.
 #[derive(Debug, Clone, Default)]
 #[non_exhaustive]
@@ -185,10 +188,7 @@ impl Listing {
                 let bib = word.trim_start_matches(['#', '0']).to_ascii_uppercase();
                 query = query
                     .push("OR participants.registration_id IN")
-                    .with(
-                        "(SELECT registration_id FROM valid_bibs own WHERE own.bib =",
-                        bib,
-                    )
+                    .with(BIB_HOLDERS, bib)
                     .push(")");
             }
             query = query.push(")");
@@ -220,13 +220,11 @@ fn only_bib_holders(query: Query, text: &str) -> Query {
         return query;
     }
     let bib = number.trim_start_matches('0');
-    let holders = "(SELECT registration_id FROM valid_bibs own WHERE own.bib =";
     query
-        .with(&format!("AND (NOT EXISTS {holders}"), bib)
-        .with(
-            &format!(") OR participants.registration_id IN {holders}"),
-            bib,
-        )
+        .push("AND (NOT EXISTS")
+        .with(BIB_HOLDERS, bib)
+        .push(") OR participants.registration_id IN")
+        .with(BIB_HOLDERS, bib)
         .with(
             ") OR participants.order_id IN (SELECT id FROM orders WHERE reference =",
             number,
