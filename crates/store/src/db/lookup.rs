@@ -3,15 +3,17 @@
 use super::{LIST, Query, Value};
 
 pub(crate) struct Lookup {
-    select: &'static str,
+    select: String,
     column: &'static str,
+    /// An `ORDER BY` clause, or nothing.
+    order: String,
     pub(super) keys: Vec<Value>,
 }
 
 impl Lookup {
     /// `select` has no `WHERE`, and `column` is the first of an index on its table.
     pub fn new<K: Ord + Into<Value>>(
-        select: &'static str,
+        select: impl Into<String>,
         column: &'static str,
         keys: impl IntoIterator<Item = K>,
     ) -> Self {
@@ -19,10 +21,17 @@ impl Lookup {
         keys.sort_unstable();
         keys.dedup();
         Self {
-            select,
+            select: select.into(),
             column,
+            order: String::new(),
             keys: keys.into_iter().map(Into::into).collect(),
         }
+    }
+
+    /// Sorts each key's rows by one of the selected columns.
+    pub fn sorted_by(mut self, column: &str) -> Self {
+        self.order = format!("ORDER BY {column}");
+        self
     }
 
     /// A statement whose one parameter is the array of keys.
@@ -32,17 +41,22 @@ impl Lookup {
     /// `SELECT $1` hides the number of keys, by which the planner would multiply its overestimate,
     /// and then spend longer on compiling the statement than on running it.
     pub(super) fn postgres_sql(&self) -> String {
-        let Self { select, column, .. } = self;
+        let Self {
+            select,
+            column,
+            order,
+            ..
+        } = self;
         format!(
             "SELECT found.* FROM unnest((SELECT $1)) AS wanted (key),
-             LATERAL ({select} WHERE {column} = wanted.key OFFSET 0) AS found"
+             LATERAL ({select} WHERE {column} = wanted.key OFFSET 0) AS found {order}"
         )
     }
 
     pub(super) fn sqlite_queries(&self) -> impl Iterator<Item = Query> {
-        let Self { select, column, .. } = *self;
+        let among = format!("WHERE {} IN", self.column);
         self.keys.chunks(LIST).map(move |keys| {
-            Query::new(select).with_list(&format!("WHERE {column} IN"), keys.iter().cloned())
+            (Query::new(&self.select).with_list(&among, keys.iter().cloned())).push(&self.order)
         })
     }
 }

@@ -156,7 +156,7 @@ impl Session {
         }
     }
 
-    /// Gives the rows that have one of the keys, each once and in no particular order.
+    /// Gives the rows that have one of the keys, each once.
     pub async fn look_up(&mut self, lookup: Lookup) -> Result<Rows> {
         match self {
             _ if lookup.keys.is_empty() => Ok(Rows::default()),

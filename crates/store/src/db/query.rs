@@ -59,8 +59,8 @@ impl Query {
 
     /// Appends `sql` and then a list in brackets, as after `IN`.
     ///
-    /// The list is padded to a power of two with its last value, so that few distinct statements
-    /// get prepared. An empty one matches nothing.
+    /// The list is padded to a power of two with its last value, so that SQLite prepares few
+    /// distinct statements. An empty one matches nothing.
     pub fn with_list(self, sql: &str, values: impl IntoIterator<Item: Into<Value>>) -> Self {
         let mut values: Vec<Value> = values.into_iter().map(Into::into).collect();
         let Some(last) = values.last().cloned() else {

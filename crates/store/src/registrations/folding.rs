@@ -11,12 +11,12 @@ const OWN_BYTES: usize = 1024;
 
 /// Lower-case ASCII, so that neither database needs to know about accents.
 pub(crate) fn fold(text: &str) -> String {
+    let is_plain = |byte: u8| matches!(byte, b' '..=b'~') && byte != b'\'';
+    if text.bytes().all(is_plain) {
+        return text.to_ascii_lowercase();
+    }
     let mut folded = String::with_capacity(text.len());
     for letter in text.chars() {
-        if letter.is_ascii_alphanumeric() {
-            folded.push(letter);
-            continue;
-        }
         match deunicode::deunicode_char(letter) {
             _ if letter.is_whitespace() || letter.is_control() => folded.push(' '),
             Some(plain) => folded.extend(plain.chars().filter(|c| *c != '\'' && *c != ' ')),
@@ -41,10 +41,6 @@ pub(super) const CONTACTS_FOLLOW: char = '\n';
 
 /// The value of the column `search`, in which a search looks for its words.
 pub(crate) fn search_text(order: &Order, runner: &Participant, registration_id: &str) -> String {
-    let join = |texts: &[Option<&str>], bytes| {
-        let folded = |text: &&str| beginning(&fold(beginning(text, bytes)), bytes).to_owned();
-        Vec::from_iter(texts.iter().flatten().map(folded)).join(" ")
-    };
     let own = [&runner.first_name, &runner.last_name, &runner.club].map(Option::as_deref);
     let shared = [
         order.team_name.as_deref(),
@@ -62,12 +58,23 @@ pub(crate) fn search_text(order: &Order, runner: &Participant, registration_id: 
         )
     });
     let contacts = [runner.email.as_deref(), phone.as_deref()];
-    let own = join(&own, OWN_BYTES);
-    let shared = join(&shared, SHARED_BYTES);
-    format!(
-        "{own} {shared}{CONTACTS_FOLLOW}{}",
-        join(&contacts, OWN_BYTES)
-    )
+    let mut text = String::with_capacity(SHARED_BYTES);
+    append_folded(&mut text, &own, OWN_BYTES);
+    text.push(' ');
+    append_folded(&mut text, &shared, SHARED_BYTES);
+    text.push(CONTACTS_FOLLOW);
+    append_folded(&mut text, &contacts, OWN_BYTES);
+    text
+}
+
+/// Appends at most so many `bytes` of each part, with spaces between them.
+fn append_folded(text: &mut String, parts: &[Option<&str>], bytes: usize) {
+    for (position, part) in parts.iter().flatten().enumerate() {
+        if position > 0 {
+            text.push(' ');
+        }
+        text.push_str(beginning(&fold(beginning(part, bytes)), bytes));
+    }
 }
 
 fn digits(text: &str) -> String {

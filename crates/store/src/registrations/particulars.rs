@@ -5,7 +5,7 @@ use std::collections::{HashMap, HashSet};
 use jiff::Timestamp;
 use rust_decimal::Decimal;
 
-use crate::db::{LIST, Query, Session};
+use crate::db::{Lookup, Session};
 use crate::{OrderId, Result, Store};
 
 #[derive(Debug, Clone, Default)]
@@ -23,27 +23,24 @@ pub struct Particulars {
 impl Store {
     #[doc(hidden)]
     pub async fn particulars(&self, orders: &[OrderId]) -> Result<Particulars> {
+        let mut found = Particulars::default();
+        if orders.is_empty() {
+            return Ok(found);
+        }
         let mut session = self.db.snapshot().await?;
-        let mut found = Particulars {
-            bibs: bibs_of(&mut session, orders).await?,
-            ..Particulars::default()
-        };
-        for ids in orders.chunks(LIST) {
-            let select = Query::new(
-                "SELECT id, CAST(refunded AS text) AS refunded, cancelled_at,
-                        order_id IS NOT NULL AS is_corrected
-                 FROM orders LEFT JOIN order_corrections ON order_id = id",
-            );
-            let select = select.with_list("WHERE id IN", ids.to_vec());
-            for mut row in session.fetch(select).await? {
-                let id: OrderId = row.take("id")?;
-                let refunded: Option<Decimal> = row.take("refunded")?;
-                let cancelled_at: Option<Timestamp> = row.take("cancelled_at")?;
-                found.refunded.extend(refunded.map(|sum| (id, sum)));
-                found.cancelled_at.extend(cancelled_at.map(|at| (id, at)));
-                if row.take("is_corrected")? {
-                    found.corrected.insert(id);
-                }
+        found.bibs = bibs_of(&mut session, orders).await?;
+        let select = "SELECT id, CAST(refunded AS text) AS refunded, cancelled_at,
+                             order_id IS NOT NULL AS is_corrected
+                      FROM orders LEFT JOIN order_corrections ON order_id = id";
+        let lookup = Lookup::new(select, "id", orders.iter().copied());
+        for mut row in session.look_up(lookup).await? {
+            let id: OrderId = row.take("id")?;
+            let refunded: Option<Decimal> = row.take("refunded")?;
+            let cancelled_at: Option<Timestamp> = row.take("cancelled_at")?;
+            found.refunded.extend(refunded.map(|sum| (id, sum)));
+            found.cancelled_at.extend(cancelled_at.map(|at| (id, at)));
+            if row.take("is_corrected")? {
+                found.corrected.insert(id);
             }
         }
         session.commit().await?;
@@ -56,13 +53,9 @@ pub(super) async fn bibs_of(
     session: &mut Session,
     orders: &[OrderId],
 ) -> Result<HashMap<String, String>> {
-    let mut bibs = HashMap::new();
-    for ids in orders.chunks(LIST) {
-        let select = Query::new("SELECT registration_id, bib FROM valid_bibs");
-        let select = select.with_list("WHERE order_id IN", ids.to_vec());
-        for mut row in session.fetch(select).await? {
-            bibs.insert(row.take("registration_id")?, row.take("bib")?);
-        }
-    }
-    Ok(bibs)
+    let select = "SELECT registration_id, bib FROM valid_bibs";
+    let lookup = Lookup::new(select, "order_id", orders.iter().copied());
+    let rows = session.look_up(lookup).await?;
+    let bibs = rows.read(|row| Ok((row.take("registration_id")?, row.take("bib")?)))?;
+    Ok(HashMap::from_iter(bibs))
 }

@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use crate::db::Query;
+use crate::db::{Access, Lookup, Query};
 use crate::{OrderId, Result, Store, StoredOrder};
 
 /// A page ends with the order that takes it past either of these.
@@ -12,14 +12,13 @@ const BODY_BYTES: usize = 8 << 20;
 impl Store {
     /// How many of these orders, from the first, fit in one page. At least one always does.
     pub async fn portion(&self, ids: &[OrderId]) -> Result<usize> {
-        let select = Query::new(
-            "SELECT orders.id, CAST(length(body) AS bigint) AS bytes,
-                    (SELECT count(*) FROM participants WHERE order_id = orders.id) AS runners
-             FROM orders JOIN events ON events.id = event_id",
-        );
-        let select = select.with_list("WHERE orders.id IN", ids.iter().copied());
+        let select = "SELECT id,
+                (SELECT CAST(length(body) AS bigint) FROM events WHERE events.id = event_id) AS bytes,
+                (SELECT count(*) FROM participants WHERE order_id = orders.id) AS runners
+            FROM orders";
+        let lookup = Lookup::new(select, "id", ids.iter().copied());
         let mut sizes = HashMap::<OrderId, (usize, usize)>::new();
-        for mut row in self.db.fetch(select).await? {
+        for mut row in self.db.session(Access::Read).await?.look_up(lookup).await? {
             sizes.insert(row.take("id")?, (row.take("runners")?, row.take("bytes")?));
         }
         let mut runners = 0;

@@ -8,7 +8,7 @@ use jiff::Timestamp;
 use uuid::Uuid;
 
 use super::columns::{ParticipantColumn, participant};
-use crate::db::{Query, Row, Session, from_row};
+use crate::db::{Lookup, Query, Row, Rows, Session, from_row};
 use crate::{Result, Store};
 
 /// Baton's id for an order. It stays the same across resends, and sorts by the time of first
@@ -53,14 +53,14 @@ const ORDERS: &str = "SELECT id, source, event_id, reference, version, ordered_a
     CAST(amount AS text) AS amount, currency, CAST(coupon AS text) AS coupon, team_name, race_event,
     edition FROM orders";
 
-const PRODUCTS: &str = "SELECT order_id, participant, kind, product_id AS id, name,
+const PRODUCTS: &str = "SELECT order_id, participant, position, kind, product_id AS id, name,
     external_product_id AS external_id, CAST(vat AS text) AS vat, CAST(price AS text) AS price,
     CAST(discount AS text) AS discount FROM products";
 
-const OPTIONS: &str = "SELECT order_id, participant, product, label, value, external_option_id,
-    external_value_id FROM product_options";
+const OPTIONS: &str = "SELECT order_id, participant, product, position, label, value,
+    external_option_id, external_value_id FROM product_options";
 
-const ANSWERS: &str = "SELECT order_id, participant, label, value, external_option_id,
+const ANSWERS: &str = "SELECT order_id, participant, position, label, value, external_option_id,
     external_value_id FROM answers";
 
 impl Store {
@@ -69,7 +69,11 @@ impl Store {
         let page = Query::new(ORDERS)
             .with_some("WHERE id >", after)
             .with("ORDER BY id LIMIT", limit);
-        self.whole_orders(page).await
+        let mut session = self.db.snapshot().await?;
+        let found = session.fetch(page).await?;
+        let orders = read_whole(&mut session, found).await?;
+        session.commit().await?;
+        Ok(without_erased(orders))
     }
 
     pub async fn order(&self, id: OrderId) -> Result<Option<StoredOrder>> {
@@ -78,15 +82,13 @@ impl Store {
 
     /// Oldest first.
     pub async fn orders_among(&self, ids: &[OrderId]) -> Result<Vec<StoredOrder>> {
-        let query = Query::new(ORDERS).with_list("WHERE id IN", ids.iter().copied());
-        self.whole_orders(query).await
-    }
-
-    async fn whole_orders(&self, query: Query) -> Result<Vec<StoredOrder>> {
+        if ids.is_empty() {
+            return Ok(Vec::new());
+        }
         let mut session = self.db.snapshot().await?;
-        let orders = read_whole(&mut session, query).await?;
+        let orders = read_orders(&mut session, ids).await?;
         session.commit().await?;
-        Ok(without_erased(orders))
+        Ok(orders)
     }
 }
 
@@ -103,8 +105,10 @@ pub(super) async fn read_with_erased(
     session: &mut Session,
     ids: &[OrderId],
 ) -> Result<Vec<StoredOrder>> {
-    let query = Query::new(ORDERS).with_list("WHERE id IN", ids.iter().copied());
-    read_whole(session, query).await
+    let found = session
+        .look_up(Lookup::new(ORDERS, "id", ids.iter().copied()))
+        .await?;
+    read_whole(session, found).await
 }
 
 fn without_erased(mut orders: Vec<StoredOrder>) -> Vec<StoredOrder> {
@@ -119,23 +123,24 @@ pub(super) async fn read_people(
     session: &mut Session,
     ids: &[OrderId],
 ) -> Result<Vec<StoredOrder>> {
-    let query = Query::new(ORDERS).with_list("WHERE id IN", ids.iter().copied());
-    Ok(with_people(session, query).await?.into_values().collect())
+    let found = session
+        .look_up(Lookup::new(ORDERS, "id", ids.iter().copied()))
+        .await?;
+    Ok(with_people(session, found).await?.into_values().collect())
 }
 
-fn rows_of(ids: &[OrderId], select: &str) -> Query {
-    let query = Query::new(select).with_list("WHERE order_id IN", ids.iter().copied());
-    query.push("ORDER BY position")
+fn rows_of(ids: &[OrderId], select: &str) -> Lookup {
+    Lookup::new(select, "order_id", ids.iter().copied()).sorted_by("position")
 }
 
-/// The orders that a query on [`ORDERS`] finds, with their participants' own fields.
-async fn with_people(session: &mut Session, query: Query) -> Result<Orders> {
-    let found = session.fetch(query).await?.read(order)?;
+/// The orders in these rows of [`ORDERS`], with their participants' own fields.
+async fn with_people(session: &mut Session, found: Rows) -> Result<Orders> {
+    let found = found.read(order)?;
     let mut orders: Orders = found.into_iter().map(|order| (order.id, order)).collect();
     let ids: Vec<_> = orders.keys().copied().collect();
     let columns = Vec::from_iter(ParticipantColumn::stored().map(|column| column.name)).join(", ");
     let select = format!("SELECT order_id, position, {columns} FROM participants");
-    for mut row in session.fetch(rows_of(&ids, &select)).await? {
+    for mut row in session.look_up(rows_of(&ids, &select)).await? {
         if let Some(stored) = orders.get_mut(&row.take("order_id")?) {
             let participants = &mut stored.order.participants;
             participants.resize(row.take("position")?, placeholder());
@@ -145,31 +150,32 @@ async fn with_people(session: &mut Session, query: Query) -> Result<Orders> {
     Ok(orders)
 }
 
-/// The orders that a query on [`ORDERS`] finds, in the order of their ids.
-async fn read_whole(session: &mut Session, query: Query) -> Result<Vec<StoredOrder>> {
-    let mut orders = with_people(session, query).await?;
+/// The orders in these rows of [`ORDERS`], in the order of their ids.
+async fn read_whole(session: &mut Session, found: Rows) -> Result<Vec<StoredOrder>> {
+    let mut orders = with_people(session, found).await?;
     let ids: Vec<_> = orders.keys().copied().collect();
-    for mut row in session.fetch(rows_of(&ids, PRODUCTS)).await? {
+    for mut row in session.look_up(rows_of(&ids, PRODUCTS)).await? {
         if let Some(participant) = owner(&mut orders, &mut row)? {
             participant.products.push(product(row)?);
         }
     }
-    for mut row in session.fetch(rows_of(&ids, OPTIONS)).await? {
+    for mut row in session.look_up(rows_of(&ids, OPTIONS)).await? {
         if let Some(participant) = owner(&mut orders, &mut row)?
             && let Some(product) = participant.products.get_mut(row.take::<usize>("product")?)
         {
             product.options.push(choice(row)?);
         }
     }
-    for mut row in session.fetch(rows_of(&ids, ANSWERS)).await? {
+    for mut row in session.look_up(rows_of(&ids, ANSWERS)).await? {
         if let Some(participant) = owner(&mut orders, &mut row)? {
             participant.answers.push(choice(row)?);
         }
     }
-    let cancellations =
-        Query::new("SELECT order_id, registration_id, cancelled_at FROM cancellations")
-            .with_list("WHERE order_id IN", ids.iter().copied());
-    for mut row in session.fetch(cancellations).await? {
+    let cancellations = "SELECT order_id, registration_id, cancelled_at FROM cancellations";
+    for mut row in session
+        .look_up(Lookup::new(cancellations, "order_id", ids))
+        .await?
+    {
         if let Some(stored) = orders.get_mut(&row.take("order_id")?) {
             let registration_id = row.take("registration_id")?;
             stored

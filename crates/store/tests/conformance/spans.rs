@@ -201,3 +201,28 @@ async fn a_change_that_commits_after_a_later_one_is_noticed() {
     slow.batch_execute("COMMIT").await.unwrap();
     assert_eq!(answers(&remembering).await, answers(&plain).await);
 }
+
+#[tokio::test]
+#[ignore = "needs servers: use tests/run"]
+async fn answers_are_right_when_too_many_orders_have_changed_to_list_them() {
+    let place = Place::postgres().await;
+    let (remembering, plain) = stores(&place).await;
+    answers(&remembering).await;
+    // While this stays open, every later change is listed again at each look.
+    let old = place.client().await;
+    old.batch_execute("BEGIN; SELECT pg_current_xact_id()")
+        .await
+        .unwrap();
+    let many = "INSERT INTO orders (id, source, reference, event_id, version)
+                SELECT gen_random_uuid(), source, number, event_id, version
+                FROM orders, generate_series(1, 10000) AS number WHERE reference = 'Ines'";
+    place.execute(many).await;
+
+    for (number, name) in [(8, "Zoe"), (9, "Yara")] {
+        plain
+            .record(&[entry(number, "Ines", number as i64, name)])
+            .await
+            .unwrap();
+        assert_eq!(answers(&remembering).await, answers(&plain).await);
+    }
+}

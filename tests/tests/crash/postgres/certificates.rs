@@ -9,7 +9,7 @@ use super::{as_role, installation_on, run, until_count};
 use crate::authority::Authority;
 
 /// Restarts it so that the role `baton` must use TLS, and show a certificate of `clients`, if given.
-async fn serve(
+pub(super) async fn serve(
     server: &mut Postgres,
     (certificate, key): (String, String),
     clients: Option<&Authority>,

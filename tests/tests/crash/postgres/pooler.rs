@@ -3,6 +3,7 @@
 use baton_tests::servers::{PgBouncer, Postgres, Urls};
 use baton_tests::{Installation, Mode, Pipeline};
 
+use super::certificates::serve;
 use super::connections::wait_behind_a_lock;
 use super::{count, deliver_to, installation_on, run, until_count, users_database};
 use crate::authority::Authority;
@@ -35,6 +36,40 @@ async fn the_ledger_the_commands_and_a_sql_destination_need_no_prepared_statemen
     }
     for worker in &mut pipeline.workers {
         assert!(worker.process.is_running());
+    }
+}
+
+#[tokio::test]
+#[ignore = "needs servers: use tests/run"]
+async fn inserts_stay_prepared_only_where_no_pooler_is_between() {
+    let mut server = Postgres::start().await;
+    serve(&mut server, Authority::new("ours").issue("127.0.0.1"), None).await;
+    let pooler = PgBouncer::before(&server.url(), "").await;
+    // An event is inserted before its runners, so it sees their statement only if that was kept.
+    let witness = "CREATE FUNCTION was_kept() RETURNS boolean LANGUAGE sql AS $$
+                       SELECT count(*) > 0 FROM pg_prepared_statements
+                       WHERE statement LIKE 'INSERT INTO participants%' $$;
+                   ALTER TABLE events ADD was_kept boolean DEFAULT was_kept()";
+
+    for (is_pooled, sslmode) in [(false, "disable"), (false, "require"), (true, "prefer")] {
+        let (mut installation, ledger) = installation_on(&server).await;
+        let url = if is_pooled {
+            pooler.reroute(&ledger)
+        } else {
+            ledger.clone()
+        };
+        installation.set("database.url", format!("{url}?sslmode={sslmode}"));
+        let pipeline = Pipeline::start(installation).await;
+        run(&ledger, witness).await;
+
+        // More transactions than the workers have connections.
+        for number in 0..40 {
+            deliver(&pipeline, number..number + 1).await;
+            until_count(&ledger, "participants", number as i64 + 1).await;
+        }
+
+        let kept = count(&ledger, "events WHERE was_kept").await;
+        assert_eq!(kept > 0, !is_pooled, "sslmode={sslmode}");
     }
 }
 

@@ -10,6 +10,7 @@ use tokio::time::timeout;
 use tokio_postgres::{AsyncMessage, Client, Config, Error};
 
 use super::cancel::Canceller;
+use super::prepared::Prepared;
 use super::server::Login;
 
 /// How long a statement is given to end once it is cancelled.
@@ -20,6 +21,7 @@ const CANCEL_TRIES: usize = 3;
 /// Dropping it closes the socket, which rolls back without waiting for the server.
 pub(super) struct Connection {
     pub client: Client,
+    pub prepared: Arc<Prepared>,
     pub login: Arc<Login>,
     /// Set if the host is not of the kind that the URL prefers.
     pub is_second_choice: bool,
@@ -51,6 +53,7 @@ impl Connection {
                 tls: login.tls.clone(),
             },
             client,
+            prepared: Arc::default(),
             login: login.clone(),
             is_second_choice: false,
             gave_up_on_standby,

@@ -4,6 +4,8 @@ mod cancel;
 mod connection;
 mod error;
 mod pool;
+mod prepared;
+mod process_id;
 mod server;
 mod statements;
 mod tls;
@@ -129,17 +131,16 @@ impl Session {
 
     async fn send(&mut self, statements: Vec<Statement<'_>>) -> Result<Rows> {
         let bytes = statements.iter().map(|statement| statement.bytes).sum();
-        let transaction = self.transaction;
-        self.run(
-            STATEMENT_TIMEOUT + upload_time(bytes),
-            |client| async move {
-                match transaction {
-                    Transaction::Writing => statements::send_watched(client, &statements).await,
-                    _ => statements::send(client, &statements).await,
-                }
-            },
-        )
+        let holds_locks = self.transaction == Transaction::Writing;
+        let kept = self.connection()?.prepared.clone();
+        self.run(STATEMENT_TIMEOUT + upload_time(bytes), |client| {
+            statements::send(client, &kept, &statements, holds_locks)
+        })
         .await
+    }
+
+    fn connection(&self) -> Result<&Pooled> {
+        (self.connection.as_ref()).ok_or_else(|| unavailable("closed"))
     }
 
     async fn run<'a, T, F>(

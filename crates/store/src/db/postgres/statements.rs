@@ -1,5 +1,4 @@
-//! Sends Baton's own statements. None stays prepared after its transaction, so that a pooler may
-//! give each transaction another server connection.
+//! Sends Baton's own statements. Behind a pooler, none stays prepared after its transaction.
 
 use std::time::Duration;
 
@@ -7,6 +6,7 @@ use futures_util::future::try_join_all;
 use tokio_postgres::types::{ToSql, Type};
 use tokio_postgres::{Client, Error, Row};
 
+use super::prepared::Prepared;
 use crate::db::row::Names;
 use crate::db::{Insert, Lookup, Query, Rows, Value};
 
@@ -34,6 +34,8 @@ pub(super) struct Statement<'a> {
     sql: String,
     parameters: Vec<(&'a (dyn ToSql + Sync), Type)>,
     pub bytes: usize,
+    /// Set if its text is one of a few, and its best plan does not depend on its values.
+    is_reusable: bool,
 }
 
 impl<'a> From<&'a Query> for Statement<'a> {
@@ -43,6 +45,7 @@ impl<'a> From<&'a Query> for Statement<'a> {
             sql: query.sql.clone(),
             parameters: query.values.iter().map(typed).collect(),
             bytes: query.values.iter().map(Value::size).sum(),
+            is_reusable: false,
         }
     }
 }
@@ -67,37 +70,43 @@ impl<'a> Statement<'a> {
             sql,
             parameters: arrays.iter().filter_map(typed).collect(),
             bytes: arrays.iter().flatten().map(Value::size).sum(),
+            is_reusable: true,
         }
     }
 }
 
-/// Parses and runs each in one step. Each is sent when it is first polled, so they reach the server
-/// in this order, and in one round trip.
-pub(super) async fn send(client: &Client, statements: &[Statement<'_>]) -> Result<Rows, Error> {
-    let queries = (statements.iter()).map(|one| client.query_typed(&one.sql, &one.parameters));
-    read(&try_join_all(queries).await?)
-}
-
-/// As [`send`], for a transaction that may hold locks. The server stops counting idle time once it
-/// has a statement's text, so it would wait for ever for values that were cut off half-way. Large
-/// values are therefore sent in a step of their own, during which it counts.
-pub(super) async fn send_watched(
+/// Each statement is sent when it is first polled, so they reach the server in this order, and in
+/// one round trip.
+///
+/// The server stops counting idle time once it has a statement's text, so a transaction that
+/// `holds_locks` would wait for ever for values that were cut off half-way. Large values are
+/// therefore sent in a step of their own, during which it counts.
+pub(super) async fn send(
     client: &Client,
+    kept: &Prepared,
     statements: &[Statement<'_>],
+    holds_locks: bool,
 ) -> Result<Rows, Error> {
     let bytes = statements.iter().map(|statement| statement.bytes).sum();
-    if bytes <= ONE_PACKET {
-        return send(client, statements).await;
+    let is_watched = holds_locks && bytes > ONE_PACKET;
+    let stay_prepared =
+        statements.iter().all(|one| one.is_reusable) && kept.is_direct(client).await?;
+    if !is_watched && !stay_prepared {
+        let queries = (statements.iter()).map(|one| client.query_typed(&one.sql, &one.parameters));
+        return read(&try_join_all(queries).await?);
     }
     let raised = set_idle_limit(bytes);
     let usual = set_idle_limit(0);
-    let set = async |limit: &str| match raised == usual {
-        true => Ok(()),
-        false => client.batch_execute(limit).await,
+    let set = async |limit: &str| match is_watched && raised != usual {
+        true => client.batch_execute(limit).await,
+        false => Ok(()),
     };
     let preparing = try_join_all(statements.iter().map(async |statement| {
         let types: Vec<_> = (statement.parameters.iter().map(|(_, ty)| ty.clone())).collect();
-        client.prepare_typed(&statement.sql, &types).await
+        match stay_prepared {
+            true => kept.get_or_prepare(client, &statement.sql, &types).await,
+            false => client.prepare_typed(&statement.sql, &types).await,
+        }
     }));
     let (prepared, ()) = tokio::try_join!(biased; preparing, set(&raised))?;
     let running = try_join_all(prepared.iter().zip(statements).map(
