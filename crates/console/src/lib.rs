@@ -34,7 +34,7 @@ use problem::Problem;
 
 const PROBE_INTERVAL: Duration = Duration::from_secs(1);
 /// After a change to one order, counts and searches read this many orders again.
-const ORDERS_IN_SPAN: usize = 2048;
+const ORDERS_IN_SPAN: usize = 1024;
 
 /// What a console is made of. A reload swaps the tokens and the rules.
 pub struct Parts {

@@ -5,7 +5,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::task::Poll;
 use std::time::Duration;
 
-use axum::Router;
+use axum::handler::Handler;
 use hyper::body::Incoming;
 use hyper::server::conn::http1;
 use hyper::service::{Service, service_fn};
@@ -14,9 +14,9 @@ use hyper_util::service::TowerToHyperService;
 use tokio::io::{AsyncRead, AsyncWrite, AsyncWriteExt};
 use tokio_util::sync::CancellationToken;
 
+use crate::Refused;
+use crate::hook::{self, Peer};
 use crate::rewound::Rewound;
-use crate::slots::Slot;
-use crate::{Ingress, Refused};
 
 /// How long to read and discard a client's input after the server has closed its side.
 const LINGER: Duration = Duration::from_secs(1);
@@ -39,17 +39,11 @@ enum Pause {
 
 /// hyper has one timeout for both a slow request and a pause between requests. A proxy pauses for
 /// minutes, so hyper is given the short one, and a connection that idles longer waits here.
-pub(crate) async fn serve(
-    ingress: &Ingress,
-    stream: Box<dyn Stream>,
-    router: Router,
-    slot: &Arc<Slot>,
-    closing: CancellationToken,
-) {
-    let router = TowerToHyperService::new(router);
+pub(crate) async fn serve(peer: Arc<Peer>, stream: Box<dyn Stream>, closing: CancellationToken) {
+    let Peer { ingress, slot } = &*peer;
     let mut stream = Rewound::new(stream);
     let refusal = loop {
-        let served = serve_requests(ingress, &mut stream, &router, slot, &closing).await;
+        let served = serve_requests(&peer, &mut stream, &closing).await;
         match served {
             None => return,
             Some(Pause::Closing(refusal)) => break refusal,
@@ -71,17 +65,16 @@ pub(crate) async fn serve(
 
 /// `None` if the connection was evicted, and must be dropped at once.
 async fn serve_requests(
-    ingress: &Ingress,
+    peer: &Arc<Peer>,
     stream: &mut Rewound,
-    router: &TowerToHyperService<Router>,
-    slot: &Arc<Slot>,
     closing: &CancellationToken,
 ) -> Option<Pause> {
+    let Peer { ingress, slot } = &**peer;
+    let handler = TowerToHyperService::new(hook::handle.with_state(peer.clone()));
     let has_asked = AtomicBool::new(false);
-    let service = service_fn(|mut request: hyper::Request<Incoming>| {
+    let service = service_fn(|request: hyper::Request<Incoming>| {
         has_asked.store(true, Ordering::Relaxed);
-        request.extensions_mut().insert(slot.clone());
-        router.call(request)
+        handler.call(request)
     });
     let config = &ingress.config;
     let mut connection = http1::Builder::new()

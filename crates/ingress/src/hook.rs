@@ -7,7 +7,6 @@ use axum::http::request::Parts;
 use axum::http::uri::PathAndQuery;
 use axum::http::{HeaderValue, Method, StatusCode, header};
 use axum::response::{IntoResponse, Response};
-use axum::{Extension, Router};
 use baton_queue::{Envelope, QueueError};
 use baton_telemetry::trace;
 use baton_verify::Answer;
@@ -20,21 +19,20 @@ use crate::received::Received;
 use crate::slots::Slot;
 use crate::{Ingress, Refused, Source, target};
 
-/// One handler takes every path, since any path may follow a source's name and none is redirected.
-pub(crate) fn router(ingress: Arc<Ingress>) -> Router {
-    Router::new().fallback(handle).with_state(ingress)
+/// What the requests on one connection share.
+pub(crate) struct Peer {
+    pub ingress: Arc<Ingress>,
+    pub slot: Arc<Slot>,
 }
 
-async fn handle(
-    State(ingress): State<Arc<Ingress>>,
-    Extension(slot): Extension<Arc<Slot>>,
-    request: Request,
-) -> Response {
+/// It takes every path, since any path may follow a source's name and none is redirected.
+pub(crate) async fn handle(State(peer): State<Arc<Peer>>, request: Request) -> Response {
+    let Peer { ingress, slot } = &*peer;
     let source = ingress.source_at(request.uri().path());
     let span = ingress.server_span(&request, source.as_deref());
     let answer = async {
         let outcome = match &source {
-            Some(source) => ingress.receive(source, request, &slot).await,
+            Some(source) => ingress.receive(source, request, slot).await,
             None => Err(Refused::UnknownSource),
         };
         ingress.metrics.count(source.as_deref(), &outcome);

@@ -10,8 +10,9 @@ use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
 
 use crate::connection::{self, Stream};
+use crate::hook::Peer;
 use crate::slots::{Eviction, Shortage, Slot, Slots};
-use crate::{Ingress, Refused, hook, open_files};
+use crate::{Ingress, Refused, open_files};
 
 /// How many connections over the limit may be getting a 503 at once. Any more are just closed.
 const MAX_REJECTING: usize = 64;
@@ -22,18 +23,17 @@ pub(crate) async fn accept(ingress: &Arc<Ingress>, listener: TcpListener) {
     let rejecting = Arc::new(Semaphore::new(MAX_REJECTING));
     let connections = TaskTracker::new();
     let closing = CancellationToken::new();
-    let router = hook::router(ingress.clone());
     let accepting = async {
         loop {
             let stream = next_connection(ingress, &listener, &slots).await;
             let ingress = ingress.clone();
             if let Some(slot) = acquire_slot(&ingress, &slots).await {
-                let router = router.clone();
-                let closing = closing.clone();
+                // Its own, since each poll of a token takes that token's lock.
+                let closing = closing.child_token();
                 connections.spawn(async move {
                     let secured = slot.evicted.run_until_cancelled(secure(&ingress, stream));
                     if let Some(Some(stream)) = secured.await {
-                        connection::serve(&ingress, stream, router, &slot, closing).await;
+                        connection::serve(Arc::new(Peer { ingress, slot }), stream, closing).await;
                     }
                 });
                 continue;

@@ -173,16 +173,25 @@ impl<T: Send> Unread<T> {
             total += weight;
         }
         let reservation = Reservation::of(total).await;
-        reservation.run(|| {
-            let mut deliveries = 0;
-            while count > 0
-                && deliveries < PORTION_DELIVERIES
-                && let Some((item, _)) = self.items.pop_front()
-            {
-                deliveries += read(item);
-                count -= 1;
+        let mut deliveries = 0;
+        let mut since_pause = 0;
+        while count > 0
+            && deliveries < PORTION_DELIVERIES
+            && let Some((item, weight)) = self.items.pop_front()
+        {
+            let weight = weight.unwrap_or_default();
+            count -= 1;
+            // Light items stay on this thread. Each further thread would keep memory of its own.
+            deliveries += match weight <= LIGHT {
+                true => read(item),
+                false => reservation.run(|| read(item)),
+            };
+            since_pause += weight;
+            if since_pause > LIGHT {
+                since_pause = 0;
+                tokio::task::yield_now().await;
             }
-        });
+        }
         reservation
     }
 }

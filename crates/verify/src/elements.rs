@@ -16,9 +16,13 @@ pub(crate) fn bare(line: &[u8]) -> impl Iterator<Item = &[u8]> {
 
 /// The rest of each element that starts with `prefix`, which may itself hold a separator.
 pub(crate) fn after<'a>(prefix: &str, line: &'a [u8]) -> impl Iterator<Item = &'a [u8]> {
-    (0..line.len())
-        .filter(|&at| !is_separator(&line[at]) && (at == 0 || is_separator(&line[at - 1])))
-        .filter_map(move |at| strip(prefix, &line[at..]))
+    let mut next_start = 0;
+    line.split(is_separator)
+        .filter_map(move |element| {
+            let start = next_start;
+            next_start += element.len() + 1;
+            element.first().and_then(|_| strip(prefix, &line[start..]))
+        })
         .filter_map(|rest| rest.trim_ascii_start().split(is_separator).next())
         .map(unquote)
 }

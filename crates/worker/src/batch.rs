@@ -195,11 +195,6 @@ fn report(batch: &Batch, committed_at: Timestamp) {
         let _in_trace = span.enter();
         let id = event.envelope.id;
         let source = &event.envelope.source;
-        let status = event.status().as_str();
-        counter!("baton_events_total", "source" => source.clone(), "status" => status).increment(1);
-        if keyed.concerns_start_list() {
-            counter!("baton_order_events_total", "source" => source.clone()).increment(1);
-        }
         let waited = committed_at.duration_since(event.envelope.received_at);
         delay.record(waited.as_secs_f64().max(0.0));
         match &event.error {
@@ -208,6 +203,29 @@ fn report(batch: &Batch, committed_at: Timestamp) {
                 trace::fail(span, "mapping_failed");
                 tracing::warn!(event_id = %id, source, error, "kept an event that cannot be mapped");
             }
+        }
+    }
+    count_events(&batch.events);
+}
+
+/// Counts each run of like events at once, since finding a counter takes longer than adding to it.
+fn count_events(events: &[Keyed]) {
+    fn labels(keyed: &Keyed) -> (&String, &'static str) {
+        (&keyed.event.envelope.source, keyed.event.status().as_str())
+    }
+    for run in events.chunk_by(|a, b| labels(a) == labels(b)) {
+        let Some((source, status)) = run.first().map(labels) else {
+            continue;
+        };
+        counter!("baton_events_total", "source" => source.clone(), "status" => status)
+            .increment(run.len() as u64);
+        let orders = run
+            .iter()
+            .filter(|keyed| keyed.concerns_start_list())
+            .count();
+        if orders > 0 {
+            counter!("baton_order_events_total", "source" => source.clone())
+                .increment(orders as u64);
         }
     }
 }

@@ -1,7 +1,7 @@
 //! What waits to be published, and which of it shares a message.
 //!
-//! Nothing waits for company. An event leaves at once while few publishes are unconfirmed, so under
-//! a light load each is a plain message. Under a heavy one, those that gather meanwhile make a pack.
+//! Nothing waits for company. An event leaves at once unless a publish is unconfirmed, so under a
+//! light load each is a plain message. Those that gather during a confirm make the next pack.
 
 use std::collections::VecDeque;
 
@@ -9,9 +9,6 @@ use lapin::types::ShortString;
 
 use super::{Outgoing, pack};
 use crate::outbox::{Inbox, Reply};
-
-/// While this many publishes are unconfirmed, an event that may be packed waits for a confirm.
-const WINDOW: usize = 4;
 
 /// Messages for one queue, which succeed only if the broker confirms every one.
 pub(super) struct Batch {
@@ -59,7 +56,7 @@ impl Waiting {
             let count = match self.gather(size_limit.min(pack::MAX_BYTES)) {
                 // Waiting could add nothing, and would only slow large bodies or a distant broker.
                 Gathered::Complete(count) => count,
-                Gathered::Open(count) if count > 0 && unconfirmed < WINDOW => count,
+                Gathered::Open(count) if count > 0 && unconfirmed == 0 => count,
                 Gathered::Open(_) => {
                     let arrival = self.inbox.next().await?;
                     self.taken.push_back(arrival);
@@ -122,22 +119,22 @@ mod tests {
     }
 
     #[test]
-    fn an_event_waits_only_for_a_confirm_and_only_while_the_window_is_full() {
+    fn an_event_waits_only_for_a_confirm() {
         assert_eq!(leaving(&[Some(9)], 0, usize::MAX), [1]);
-        assert_eq!(leaving(&[Some(9); 5], WINDOW - 1, usize::MAX), [5]);
-        assert!(leaving(&[Some(9); 5], WINDOW, usize::MAX).is_empty());
-        assert_eq!(leaving(&[None; 3], WINDOW, usize::MAX), [1; 3]);
+        assert_eq!(leaving(&[Some(9); 5], 0, usize::MAX), [5]);
+        assert!(leaving(&[Some(9); 5], 1, usize::MAX).is_empty());
+        assert_eq!(leaving(&[None; 3], 1, usize::MAX), [1; 3]);
     }
 
     #[test]
     fn a_pack_ends_at_its_count_its_bytes_or_the_brokers_limit_and_then_leaves_at_once() {
-        assert_eq!(leaving(&[Some(9); 70], WINDOW, usize::MAX), [32, 32]);
+        assert_eq!(leaving(&[Some(9); 70], 1, usize::MAX), [32, 32]);
         let third = Some(pack::MAX_BYTES / 3);
-        assert_eq!(leaving(&[third; 7], 0, usize::MAX), [3, 3, 1]);
-        assert_eq!(leaving(&[Some(9); 5], 0, 20), [2, 2, 1]);
+        assert_eq!(leaving(&[third; 7], 1, usize::MAX), [3, 3]);
+        assert_eq!(leaving(&[Some(9); 5], 1, 20), [2, 2]);
         let large = Some(pack::MAX_BYTES + 1);
         assert_eq!(
-            leaving(&[Some(9), large, Some(9), None], WINDOW, usize::MAX),
+            leaving(&[Some(9), large, Some(9), None], 1, usize::MAX),
             [1; 4]
         );
     }

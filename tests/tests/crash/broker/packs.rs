@@ -4,6 +4,7 @@ use baton_queue::EventId;
 use baton_tests::http::Request;
 use baton_tests::role::Role;
 use baton_tests::sample::{self, CARD_NUMBER};
+use baton_tests::servers::connect;
 use baton_tests::{Order, Provider, wait};
 use futures_util::future::join_all;
 use lapin::BasicProperties;
@@ -239,4 +240,43 @@ async fn a_worker_without_the_key_reads_packs_and_keeps_to_its_batch() {
     ledger.until_events(5).await;
     let transactions = "SELECT count(*) FROM events GROUP BY xmin::text ORDER BY 1";
     assert_eq!(ledger.rows(transactions).await, [["1"], ["2"], ["2"]]);
+}
+
+#[tokio::test]
+#[ignore = "needs servers: use tests/run"]
+async fn a_stopping_worker_gives_back_the_packs_that_it_has_no_time_for() {
+    const PACK: usize = 16;
+    const EVENTS: usize = 30 * PACK;
+    let (mut site, _ingress) = Site::packing().await;
+    // Its one lane prefetches them all, and would need longer than a stop may take.
+    site.installation
+        .set("queue.pack", false)
+        .set("worker.lanes", 1)
+        .set("worker.batch", PACK as i64);
+    site.installation.baton(&["migrate"]).await.assert_exit(0);
+    let database = connect(site.installation.database_url().unwrap())
+        .await
+        .unwrap();
+    let slow_down = "
+        CREATE FUNCTION slow() RETURNS trigger LANGUAGE plpgsql AS $$
+            BEGIN PERFORM pg_sleep(1); RETURN NULL; END $$;
+        CREATE TRIGGER slow AFTER INSERT ON events EXECUTE FUNCTION slow()";
+    database.batch_execute(slow_down).await.unwrap();
+    for pack in entries(&[SOUND; EVENTS]).chunks(PACK) {
+        site.publish_pack("", PACK, &packed(pack)).await;
+    }
+    let mut worker = site.installation.start("worker").await;
+    wait::until_eq("the prefetch", 0, async || {
+        site.amqp.ready(&site.queue).await
+    })
+    .await;
+
+    worker.stop().await;
+
+    let ledger = site.installation.ledger();
+    let left = site.amqp.ready(&site.queue).await as usize * PACK;
+    assert!(left > 0);
+    assert_eq!(ledger.count("events").await + left, EVENTS);
+    let message = site.amqp.take(&[&site.queue]).await;
+    assert!(!message.redelivered, "the broker has counted a delivery");
 }
