@@ -94,9 +94,9 @@ impl Sender {
         let origin = post.url.origin().ascii_serialization();
         let request = self.client.post(post.url).headers(post.headers);
         let sent = request.body(post.body).send().await;
-        let response = sent
-            .map_err(reqwest::Error::without_url)
-            .with_context(|| format!("no answer from the ingress at {origin}"))?;
+        let response = sent.map_err(reqwest::Error::without_url).with_context(|| {
+            format!("no answer from the ingress at {origin} (is Baton running?)")
+        })?;
         Ok((response.status(), response.text().await?))
     }
 }

@@ -18,6 +18,8 @@ pub enum Error {
     AmbiguousId(EventId, EventId),
     #[error("the payload has expired under `retention.payloads`")]
     Expired,
+    #[error("the office made these entries, so there is no payload")]
+    MadeByOffice,
     #[error("it stays refused: {0}")]
     NotAdmitted(String),
     #[error("nothing was resent: {0}")]

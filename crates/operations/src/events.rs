@@ -117,6 +117,11 @@ impl Operations {
     }
 }
 
-fn require_payload(event: &StoredEvent) -> Result<()> {
-    (!event.summary.expired).then_some(()).ok_or(Error::Expired)
+/// Fails with the reason why the event has no payload.
+pub fn require_payload(event: &StoredEvent) -> Result<()> {
+    match event.summary.expired {
+        false => Ok(()),
+        true if event.envelope.source == baton_store::OFFICE_SOURCE => Err(Error::MadeByOffice),
+        true => Err(Error::Expired),
+    }
 }

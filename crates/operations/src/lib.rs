@@ -35,7 +35,7 @@ pub use {
     caller::{Caller, Operations, Role},
     deliveries::Sending,
     error::Error,
-    events::ReplayRequest,
+    events::{ReplayRequest, require_payload},
     exchange::{Exchange, MappingSince, Medical},
     filters::parse_time,
     maintenance::{drain_spool, redrive},

@@ -40,6 +40,16 @@ async fn a_mistake_is_reported_with_its_line_before_any_port_is_bound() {
         ("tolerance\u{a0}= \"5m\"".to_owned(), 8, "no-break"),
         ("tolerance = “5m”".to_owned(), 8, "curly quotes"),
         ("```".to_owned(), 8, "Markdown fence"),
+        (
+            "[worker]\n[worker]".to_owned(),
+            9,
+            "`worker` is defined earlier",
+        ),
+        (
+            "split = true\nsplit = true".to_owned(),
+            9,
+            "`split` is set earlier",
+        ),
         ("sensitive = \"true\"".to_owned(), 8, "true or false"),
         ("[worker]\nbatch = \"8\"".to_owned(), 9, "a whole number"),
         (source("carrier-pigeon", "\"coo\""), 9, "carrier-pigeon"),
@@ -192,4 +202,20 @@ async fn a_port_in_use_is_reported_by_its_address() {
         rival.baton(&["run"]).await.assert_says(&address).code,
         Some(0)
     );
+}
+
+#[tokio::test]
+async fn check_warns_of_a_console_token_that_can_be_guessed() {
+    let installation = Installation::embedded();
+    for (token, is_weak) in [("desk", true), ("0f3c9a51d7e24b86a1c5", false)] {
+        installation.write(
+            CONFIG,
+            format!("{SOUND}[console]\nadmin_token = {token:?}\n"),
+        );
+        let outcome = installation
+            .baton(&["check", "--offline"])
+            .await
+            .assert_exit(0);
+        assert_eq!(outcome.stdout.contains("short enough to guess"), is_weak);
+    }
 }

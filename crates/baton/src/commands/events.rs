@@ -3,7 +3,7 @@
 use std::io::Write;
 
 use anyhow::ensure;
-use baton_operations::Error;
+use baton_operations::require_payload;
 use baton_rules::{InBatch, Reveal, View};
 use baton_store::{EventFilter, EventStatus, EventSummary, Store, StoredEvent};
 
@@ -176,12 +176,14 @@ fn show(event: &StoredEvent, view: View, json: bool) -> anyhow::Result<()> {
         .into_iter()
         .filter_map(|(name, value)| Some([name.to_owned(), value?]));
     output::table(&[], rows)?;
+    if let Err(why) = require_payload(event) {
+        return Ok(say!("\nNote: {why}.")?);
+    }
     match payload {
         Some(payload) => {
             let lines: Vec<_> = format!("{payload:#}").lines().map(printable).collect();
             say!("\n{}", lines.join("\n"))
         }
-        None if summary.expired => say!("\nNote: {}.", Error::Expired),
         None => say!("\nThe body cannot be parsed; --raw writes its bytes."),
     }?;
     if view.masked {

@@ -45,7 +45,11 @@ pub async fn run(file: &ConfigFile, ops: &Operations, args: Args) -> anyhow::Res
     })?;
     let mut filter = args.filter.into_filter(args.status);
     if let Some(id) = &args.id {
-        filter.id = Some(ops.find_event(id).await?.summary.id);
+        let event = ops.find_event(id).await?;
+        if event.envelope.source == baton_store::OFFICE_SOURCE {
+            bail!(baton_operations::Error::MadeByOffice);
+        }
+        filter.id = Some(event.summary.id);
     }
     let expired = EventFilter {
         expired: Some(true),

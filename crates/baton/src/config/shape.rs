@@ -107,14 +107,24 @@ fn in_plain_words(expected: &str) -> String {
     }
 }
 
-/// Adds a hint if the line has characters that come with pasting, and are hard to see in an editor.
+/// Adds a hint for the mistakes that come with pasting, which are hard to see in an editor.
 fn syntax_error(error: &toml::de::Error, text: &str) -> ShapeError {
     let mut shape_error = shape_error(error, String::new());
     let before = text.get(..shape_error.offset).unwrap_or_default();
     let start = before.rfind('\n').map_or(0, |end| end + 1);
     let line = text[start..].lines().next().unwrap_or_default();
     let is_odd_space = |c: char| !c.is_ascii() && c.is_whitespace() || c == '\u{200b}';
-    if line.trim_start().starts_with("```") {
+    if shape_error.message == "duplicate key" {
+        // Only the name is quoted, since the rest of the line may be a secret.
+        let name = error
+            .span()
+            .and_then(|span| text.get(span))
+            .unwrap_or_default();
+        shape_error.message += &match line.trim_start().starts_with('[') {
+            true => format!("; `{name}` is defined earlier in the file, so move these keys there"),
+            false => format!("; `{name}` is set earlier in this section"),
+        };
+    } else if line.trim_start().starts_with("```") {
         shape_error.message += "; this line is a Markdown fence, so remove it";
     } else if line.contains(is_odd_space) {
         shape_error.message += "; the line has a no-break or invisible space, so type it again";

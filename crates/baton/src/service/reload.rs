@@ -33,11 +33,7 @@ impl Live {
     pub fn resolve(config: &Config, roles: Roles, resolver: &mut Resolver) -> Option<Self> {
         let live = Self {
             ingress: roles.ingress.then(|| config.ingress(resolver)).flatten(),
-            rules: if roles.worker {
-                config.worker_rules(resolver)
-            } else {
-                roles.console.then(|| config.rules(resolver)).flatten()
-            },
+            rules: roles.rules(config, resolver).flatten(),
             tokens: (roles.console.then(|| config.console.resolve(resolver))).flatten(),
         };
         resolver.mistakes().is_empty().then_some(live)

@@ -1,5 +1,6 @@
 //! Which roles a process plays.
 
+use baton_rules::Rules;
 use baton_settings::Resolver;
 
 use crate::config::Config;
@@ -35,6 +36,14 @@ impl Roles {
 
     pub fn uses_ledger(self) -> bool {
         self.worker || self.console
+    }
+
+    /// The outer `None` means that these roles need no rules, and the inner one a mistake.
+    pub fn rules(self, config: &Config, resolver: &mut Resolver) -> Option<Option<Rules>> {
+        match self.worker {
+            true => Some(config.worker_rules(resolver)),
+            false => self.console.then(|| config.rules(resolver)),
+        }
     }
 
     /// For roles that run apart. With an embedded queue or ledger, each would see only its own events.

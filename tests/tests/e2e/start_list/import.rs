@@ -9,6 +9,7 @@ use crate::participant_news::commit;
 in_both_modes!(
     the_same_file_adds_nobody_again_not_even_at_the_same_time,
     a_bad_row_is_named_by_its_line_and_the_others_are_imported,
+    an_imports_event_is_not_said_to_have_expired,
 );
 
 const LIST: &str = "Meldeliste 2027\r\n\r\nStartnr;Nachname;Vorname;Jahrgang;Geschlecht;Strecke;T-Shirt\r\n\
@@ -156,4 +157,17 @@ async fn naming_the_race_afterwards_adds_nobody_and_a_races_name_is_no_runner() 
     succeed(&pipeline, &format!("{import} --race half"))
         .await
         .assert_says("Added 0");
+}
+
+async fn an_imports_event_is_not_said_to_have_expired(mode: Mode) {
+    let pipeline = start(mode, "").await;
+    let file = pipeline.installation.write("list.csv", LIST);
+    succeed(&pipeline, &format!("participants import {file}")).await;
+    let id = pipeline.ledger().until_events(1).await.remove(0).id;
+
+    for command in ["show", "show --raw", "replay"] {
+        let report = run(&pipeline, &format!("events {command} {id}")).await;
+        report.assert_says("the office made these entries");
+        assert!(!report.both_streams().contains("--reveal"));
+    }
 }

@@ -34,18 +34,19 @@ impl Needs {
         warn_of_shared_ports(config, roles, resolver);
         // `baton run` goes on without a console that has no token.
         if roles.console && (!together || config.console.admin_token.is_some()) {
-            config.console.resolve(resolver);
+            let tokens = config.console.resolve(resolver);
+            if let Some(caution) = tokens.and_then(|tokens| tokens.caution()) {
+                resolver.caution("console", caution);
+            }
         }
         // It is not called, since that would tell the monitor that Baton runs.
         if let Some(heartbeat) = &config.ops.heartbeat {
             Heartbeat::resolve(heartbeat, roles, resolver);
         }
-        let rules = if roles.worker {
+        if roles.worker {
             config.worker.resolve(resolver);
-            Some(config.worker_rules(resolver))
-        } else {
-            roles.console.then(|| config.rules(resolver))
-        };
+        }
+        let rules = roles.rules(config, resolver);
         let ingress = roles.ingress.then(|| config.ingress(resolver));
         let queue = config.queue(resolver);
         let database = roles.uses_ledger().then(|| config.database(resolver));

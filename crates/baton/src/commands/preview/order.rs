@@ -38,7 +38,7 @@ pub(super) async fn run(
                 )
                 .into());
             }
-            anyhow::ensure!(!event.summary.expired, baton_operations::Error::Expired);
+            baton_operations::require_payload(&event)?;
             ops.view(&rules, &event, Reveal::Yes).await?;
             event.envelope
         }
