@@ -75,7 +75,7 @@ impl Ingress {
         let (head, body) = request.into_parts();
         match head.method {
             Method::POST | Method::PUT | Method::GET => {}
-            Method::HEAD => return Ok(Accepted::Probe(Answer::default())),
+            Method::HEAD => return Ok(Accepted::Probe(answer_to_head())),
             _ => return Err(Refused::MethodNotAllowed),
         }
         let target = head.uri.path_and_query().map_or("/", PathAndQuery::as_str);
@@ -145,6 +145,13 @@ impl Ingress {
         }
         confirmed
     }
+}
+
+/// hyper leaves out a length of zero when the method is HEAD.
+fn answer_to_head() -> Answer {
+    let mut answer = Answer::default();
+    (answer.headers).insert(header::CONTENT_LENGTH, HeaderValue::from_static("0"));
+    answer
 }
 
 fn unavailable(cause: impl ToString) -> Refused {

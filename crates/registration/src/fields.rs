@@ -245,9 +245,11 @@ fn descend<'a, 'p>(
     map: &'a Map<String, Value>,
     path: &'p str,
 ) -> Option<(&'a Map<String, Value>, &'p str)> {
-    let Some((first, rest)) = path.split_once('.') else {
+    // On so short a text, this is quicker than `split_once`.
+    let Some(dot) = path.bytes().position(|byte| byte == b'.') else {
         return Some((map, path));
     };
+    let (first, rest) = (&path[..dot], &path[dot + 1..]);
     let (_, inner) = map
         .iter()
         .filter(|(key, value)| same_name(key, first) && !is_blank(value))
@@ -268,7 +270,13 @@ pub fn same_name(one: &str, other: &str) -> bool {
     let other = other.as_bytes();
     !differ(one.first(), other.first())
         && !differ(one.last(), other.last())
-        && (one == other || significant(one).eq(significant(other)))
+        && same_letters(one, other)
+}
+
+/// Apart from [`same_name`], so that the quick part of that is small enough to be inlined.
+#[inline(never)]
+fn same_letters(one: &[u8], other: &[u8]) -> bool {
+    one == other || significant(one).eq(significant(other))
 }
 
 fn significant(key: &[u8]) -> impl Iterator<Item = u8> {

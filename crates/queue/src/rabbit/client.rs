@@ -9,11 +9,11 @@ use lapin::types::ShortString;
 use super::isolation::IsolationWatch;
 use super::pool::ChannelPool;
 use super::recent_mean::RecentMean;
-use super::waiting::Batch;
+use super::waiting::{Batch, Content};
 use super::writer::Writer;
 use super::{Connector, Outgoing, topology, with_timeout};
 use crate::outbox::{Outbox, outbox};
-use crate::{Depth, QueueError};
+use crate::{Depth, Envelope, QueueError};
 
 pub(super) struct Client {
     pub connector: Arc<Connector>,
@@ -57,18 +57,16 @@ impl Client {
     ) -> Result<(), QueueError> {
         let batch = Batch {
             queue: queue.clone(),
-            messages,
-            size_in_pack: None,
+            content: Content::Messages(messages),
         };
         self.outbox.send(batch).await
     }
 
     /// Publishes an event to the main queue, in a pack if others wait beside it.
-    pub async fn publish_packable(&self, event: Outgoing) -> Result<(), QueueError> {
+    pub async fn publish_packable(&self, event: &Envelope) -> Result<(), QueueError> {
         let batch = Batch {
             queue: self.connector.topology.main.clone(),
-            size_in_pack: Some(event.entry().size()),
-            messages: vec![event],
+            content: Content::Packable(event.into()),
         };
         self.outbox.send(batch).await
     }

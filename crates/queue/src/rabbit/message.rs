@@ -41,34 +41,39 @@ impl Outgoing {
     }
 
     /// One message in the place of several plain ones.
-    pub fn pack<'a>(plain: impl Iterator<Item = &'a Self>) -> Self {
-        let entries = Vec::from_iter(plain.map(Self::entry));
+    pub fn pack(entries: &[&Entry<Bytes>]) -> Self {
         let id = EventId::generate().to_string();
         Self {
             properties: properties(&id, pack::head(entries.len()).into(), b""),
-            body: pack::write(&entries),
+            body: pack::write(entries),
         }
     }
+}
 
-    pub fn entry(&self) -> Entry<&[u8]> {
-        let id = self.properties.message_id().as_ref();
-        Entry {
-            id: id.map_or("", ShortString::as_str).as_bytes(),
-            head: header_bytes(&self.properties, HEAD).unwrap_or_default(),
-            traceparent: header_bytes(&self.properties, TRACEPARENT).unwrap_or_default(),
-            body: &self.body,
+impl From<&Envelope> for Entry<Bytes> {
+    fn from(envelope: &Envelope) -> Self {
+        Self {
+            id: envelope.id.to_string().into(),
+            head: Head::from(envelope).to_bytes().into(),
+            traceparent: envelope.traceparent.clone().unwrap_or_default().into(),
+            body: envelope.body.clone(),
+        }
+    }
+}
+
+impl From<Entry<Bytes>> for Outgoing {
+    fn from(entry: Entry<Bytes>) -> Self {
+        let id = String::from_utf8_lossy(&entry.id).replace('\0', "");
+        Self {
+            properties: properties(&id, entry.head.to_vec(), &entry.traceparent),
+            body: entry.body,
         }
     }
 }
 
 impl From<&Envelope> for Outgoing {
     fn from(envelope: &Envelope) -> Self {
-        let head = Head::from(envelope).to_bytes();
-        let traceparent = envelope.traceparent.as_deref().unwrap_or_default();
-        Self {
-            body: envelope.body.clone(),
-            properties: properties(&envelope.id.to_string(), head, traceparent.as_bytes()),
-        }
+        Entry::from(envelope).into()
     }
 }
 
@@ -125,11 +130,11 @@ impl Incoming {
         // An event that is set aside must fit a message of its own, whose headers share one frame.
         let fits = |entry: &Entry<Bytes>| entry.head.len() + entry.traceparent.len() <= MAX_HEADERS;
         let plain = |entry: Entry<Bytes>| {
-            let id = String::from_utf8_lossy(&entry.id).replace('\0', "");
+            let Outgoing { body, properties } = entry.into();
             Self {
                 tag: self.tag,
-                properties: properties(&id, entry.head.to_vec(), &entry.traceparent),
-                body: entry.body,
+                body,
+                properties,
             }
         };
         (entries.iter().all(fits)).then(|| entries.into_iter().map(plain).collect())

@@ -112,7 +112,7 @@ impl RabbitQueue {
 impl Queue for RabbitQueue {
     async fn publish(&self, envelopes: &[Envelope]) -> Result<(), QueueError> {
         match envelopes {
-            [event] if self.packs => self.client.publish_packable(event.into()).await,
+            [event] if self.packs => self.client.publish_packable(event).await,
             _ => {
                 self.send(envelopes.iter().map(Outgoing::from).collect())
                     .await

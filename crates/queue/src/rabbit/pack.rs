@@ -20,13 +20,13 @@ pub(super) struct Entry<T> {
     pub body: T,
 }
 
-impl<'a> Entry<&'a [u8]> {
-    fn parts(self) -> [&'a [u8]; 4] {
-        [self.id, self.head, self.traceparent, self.body]
+impl<T: AsRef<[u8]>> Entry<T> {
+    fn parts(&self) -> [&[u8]; 4] {
+        [&self.id, &self.head, &self.traceparent, &self.body].map(T::as_ref)
     }
 
     /// The bytes that it takes in a pack.
-    pub fn size(self) -> usize {
+    pub fn size(&self) -> usize {
         let sizes = self.parts().map(|part| size_of::<u32>() + part.len());
         sizes.iter().sum()
     }
@@ -42,7 +42,7 @@ pub(super) fn count(head: &[u8]) -> Option<usize> {
     str::from_utf8(count).ok()?.parse().ok()
 }
 
-pub(super) fn write(entries: &[Entry<&[u8]>]) -> Bytes {
+pub(super) fn write(entries: &[&Entry<impl AsRef<[u8]>>]) -> Bytes {
     let mut body = Vec::with_capacity(entries.iter().map(|entry| entry.size()).sum());
     for part in entries.iter().flat_map(|entry| entry.parts()) {
         body.put_u32(part.len() as u32);
@@ -86,7 +86,7 @@ mod tests {
     #[test]
     fn a_pack_has_the_documented_bytes_and_reads_back() {
         let one = b"\0\0\0\x02id\0\0\0\x01h\0\0\0\0\0\0\0\x02\0\xff";
-        let body = write(&[ENTRY; 2]);
+        let body = write(&[&ENTRY; 2]);
         assert_eq!(body, one.repeat(2));
         assert_eq!(ENTRY.size(), one.len());
         assert_eq!(count(head(2).as_bytes()), Some(2));
@@ -96,7 +96,7 @@ mod tests {
 
     #[test]
     fn a_pack_that_is_cut_short_or_miscounted_is_not_read_in_part() {
-        let body = write(&[ENTRY; 2]);
+        let body = write(&[&ENTRY; 2]);
         for length in 0..body.len() {
             assert_eq!(read(2, body.slice(..length)), None, "{length}");
         }

@@ -145,10 +145,12 @@ impl Writer {
     /// `None` if the publishes were refused on the spot.
     fn start(&self, lease: &Lease, publishes: Vec<Publish>) -> Option<InFlight> {
         let queue = publishes.first()?.0.queue.clone();
-        let plain = publishes.iter().flat_map(|(batch, _)| &batch.messages);
-        let messages = match publishes.len() {
-            1 => plain.cloned().collect(),
-            _ => vec![Outgoing::pack(plain)],
+        let messages = match &publishes[..] {
+            [(alone, _)] => alone.messages(),
+            several => {
+                let entries = several.iter().filter_map(|(batch, _)| batch.entry());
+                vec![Outgoing::pack(&Vec::from_iter(entries))]
+            }
         };
         let limit = lease.size_limit();
         if messages.iter().any(|message| message.body.len() > limit) {

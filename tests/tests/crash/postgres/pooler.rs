@@ -75,6 +75,30 @@ async fn inserts_stay_prepared_only_where_no_pooler_is_between() {
 
 #[tokio::test]
 #[ignore = "needs servers: use tests/run"]
+async fn once_a_prepared_statement_has_gone_missing_none_is_kept() {
+    let installation = Installation::new(Mode::Cluster).await;
+    let ledger = installation.database_url().unwrap().to_owned();
+    let pipeline = Pipeline::start(installation).await;
+    // As pgagroal does, which passes for a direct connection while its pool is quiet.
+    let forgetful = "CREATE FUNCTION forget() RETURNS trigger LANGUAGE plpgsql AS $$
+                         BEGIN EXECUTE 'DEALLOCATE ALL'; RETURN NULL; END $$;
+                     CREATE CONSTRAINT TRIGGER forget AFTER INSERT ON events
+                         INITIALLY DEFERRED FOR EACH ROW EXECUTE FUNCTION forget();
+                     ALTER TABLE events ADD process integer DEFAULT pg_backend_pid()";
+    run(&ledger, forgetful).await;
+
+    for number in 0..60 {
+        deliver(&pipeline, number..number + 1).await;
+        until_count(&ledger, "participants", number as i64 + 1).await;
+    }
+
+    // A failure closes its connection, so without an end to them none would write twice.
+    let busiest = "(SELECT FROM events GROUP BY process HAVING count(*) > 2) AS reused";
+    assert!(count(&ledger, busiest).await > 0);
+}
+
+#[tokio::test]
+#[ignore = "needs servers: use tests/run"]
 async fn a_statement_that_is_given_up_is_cancelled_through_the_pooler() {
     let authority = Authority::new("ours");
     for encrypts in [false, true] {

@@ -49,6 +49,8 @@ async fn probes_are_answered_and_store_nothing(mode: Mode) {
             Some("text/plain; charset=utf-8")
         );
     }
+    let head = send("HEAD", "marathons", "").await;
+    assert_eq!(head.header("content-length"), Some("0"));
     let wrong = send("GET", &format!("{subscribe}=guess"), "").await;
     wrong.assert_refused(401, "malformed_signature");
     assert!(wrong.body.contains("verify_token"), "{wrong:?}");
@@ -70,7 +72,7 @@ async fn probes_are_answered_and_store_nothing(mode: Mode) {
     let probes = pipeline
         .ingress
         .metric("baton_requests_total", &[("outcome", "probe")]);
-    assert_eq!(probes.await, 6.0);
+    assert_eq!(probes.await, 7.0);
     pipeline.land(&Order::new(1).event()).await;
     pipeline.ledger().until_events(1).await;
     until_kept(&pipeline.installation, 0).await;

@@ -17,7 +17,8 @@ mod values;
 
 use std::time::Duration;
 
-use tokio_postgres::Client;
+use futures_util::TryFutureExt;
+use tokio_postgres::{Client, SimpleQueryMessage};
 
 pub(crate) use pool::Pool;
 pub use server::Server;
@@ -26,7 +27,7 @@ pub use user::UserDatabase;
 
 use super::{Insert, Lookup, Query, Rows};
 use crate::{Result, StoreError};
-use error::unavailable;
+use error::{is_name_clash, unavailable};
 use pool::Pooled;
 use statements::Statement;
 
@@ -76,8 +77,18 @@ impl Session {
 
     pub async fn begin_write(&mut self) -> Result<()> {
         let idle_limit = statements::set_idle_limit(0);
-        let begin = format!("BEGIN ISOLATION LEVEL READ COMMITTED; {idle_limit}");
-        self.begin_durable(&begin).await
+        let begin = format!(
+            "BEGIN ISOLATION LEVEL READ COMMITTED; {idle_limit}; {COMMIT_DURABLY}, pg_backend_pid()"
+        );
+        self.transaction = Transaction::Writing;
+        let answers = self.run(STATEMENT_TIMEOUT, |client| client.simple_query(&begin));
+        let process = answers.await?.iter().find_map(|answer| match answer {
+            SimpleQueryMessage::Row(row) => row.try_get(1).ok()??.parse().ok(),
+            _ => None,
+        });
+        // In every transaction, so that none writes through another client's statement.
+        self.connection()?.prepared.note_process(process);
+        Ok(())
     }
 
     async fn begin_durable(&mut self, begin: &str) -> Result<()> {
@@ -134,7 +145,11 @@ impl Session {
         let holds_locks = self.transaction == Transaction::Writing;
         let kept = self.connection()?.prepared.clone();
         self.run(STATEMENT_TIMEOUT + upload_time(bytes), |client| {
-            statements::send(client, &kept, &statements, holds_locks)
+            statements::send(client, &kept, &statements, holds_locks).inspect_err(|error| {
+                if is_name_clash(error) {
+                    kept.note_pooler();
+                }
+            })
         })
         .await
     }

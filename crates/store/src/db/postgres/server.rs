@@ -1,6 +1,7 @@
 //! How to reach a PostgreSQL server, as the configuration says.
 
 use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
 
 use baton_settings::{ClientTlsConfig, Refreshing, Resolver, Secret};
 use secrecy::ExposeSecret;
@@ -21,6 +22,8 @@ pub struct Server {
 pub(super) struct Login {
     pub url: Url,
     pub tls: MakeRustlsConnect,
+    /// Set once any connection has found a pooler at this URL.
+    pub is_pooled: AtomicBool,
 }
 
 impl Server {
@@ -46,7 +49,11 @@ impl Server {
             let tls = files.resolve(key, resolver)?;
             let tls = resolver.accept(key, tls::client_config(&tls, url.trust))?;
             let tls = MakeRustlsConnect::new(tls);
-            Some(Login { url, tls })
+            Some(Login {
+                url,
+                tls,
+                is_pooled: AtomicBool::new(false),
+            })
         })?;
         Some(Self {
             first: login.last(),
