@@ -216,6 +216,9 @@ async fn check_warns_of_a_console_token_that_can_be_guessed() {
             .baton(&["check", "--offline"])
             .await
             .assert_exit(0);
-        assert_eq!(outcome.stdout.contains("short enough to guess"), is_weak);
+        assert_eq!(
+            outcome.both_streams().contains("short enough to guess"),
+            is_weak
+        );
     }
 }

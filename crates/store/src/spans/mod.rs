@@ -18,8 +18,14 @@ use answers::Answers;
 use texts::Texts;
 pub(crate) use tracker::Tracker;
 
-use crate::db::{Query, Rows, Session};
+use crate::db::{Dialect, Query, Rows, Session};
 use crate::{OrderId, Result, Store};
+
+/// PostgreSQL takes a narrow range of ids to hold one row, and may then compare every row of one
+/// table with every row of the next. A hash join takes linear time whatever the estimate. A join
+/// that is ruled out gets a huge cost, which must not start the compiler.
+const ONLY_HASH_JOINS: &str = "SELECT set_config(name, 'off', true)
+    FROM unnest(ARRAY['enable_nestloop', 'enable_mergejoin', 'jit']) AS name";
 
 /// A range of orders' ids. The default is all of them.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
@@ -100,6 +106,9 @@ impl Reading {
         let whole = select(Span::default());
         if self.spans.is_empty() {
             return self.session.fetch(whole).await;
+        }
+        if self.session.dialect() == Dialect::Postgres {
+            self.session.fetch(ONLY_HASH_JOINS).await?;
         }
         let question = format!("{whole:?}");
         let mut all = Rows::default();

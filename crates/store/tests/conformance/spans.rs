@@ -1,5 +1,7 @@
 //! A store that remembers gives the same answers as one that does not, whoever changes the orders.
 
+use std::time::Duration;
+
 use baton_store::{
     Amendment, BibChange, Breakdown, Email, Listing, NewEvent, PersonMatcher, Selection, Store,
 };
@@ -225,4 +227,43 @@ async fn answers_are_right_when_too_many_orders_have_changed_to_list_them() {
             .unwrap();
         assert_eq!(answers(&remembering).await, answers(&plain).await);
     }
+}
+
+#[tokio::test]
+#[ignore = "needs servers: use tests/run"]
+async fn a_span_that_the_statistics_take_for_empty_is_not_joined_row_by_row() {
+    const ORDERS: i64 = 3000;
+    let place = Place::postgres().await;
+    drop(stores(&place).await);
+    // Coarse statistics stand in for a table in which a span is under a hundredth of the rows.
+    let many = format!(
+        "INSERT INTO orders (id, source, reference, event_id, version, edition)
+             SELECT gen_random_uuid(), source, number, event_id, version, '2030'
+             FROM orders, generate_series(1, {ORDERS}) AS number WHERE reference = 'Ines';
+         INSERT INTO participants (order_id, position, participant_id, registration_id, team_leader)
+             SELECT id, 0, reference, reference, FALSE FROM orders WHERE edition = '2030';
+         SET default_statistics_target = 1; ANALYZE"
+    );
+    place.execute(&many).await;
+    let remembering = place.unmigrated().remembering(500);
+    let mut selection = Selection::default();
+    selection.filter.edition = Some("2030".into());
+
+    let counts = remembering.counts_of(Breakdown::Nationality, &selection);
+    assert_eq!(counts.await.unwrap()[0].count, ORDERS as u64);
+
+    // A connection reports what it has done, at the latest, before it leaves the list.
+    drop(remembering);
+    let observer = place.client().await;
+    let number = async |sql| observer.query_one(sql, &[]).await.unwrap().get::<_, i64>(0);
+    let others = "SELECT count(*) FROM pg_stat_activity
+                  WHERE datname = current_database() AND pid <> pg_backend_pid()";
+    let left = async { while number(others).await > 0 {} };
+    tokio::time::timeout(Duration::from_secs(60), left)
+        .await
+        .unwrap();
+    let scans =
+        "SELECT seq_scan + idx_scan FROM pg_stat_user_tables WHERE relname = 'cancellations'";
+    let scans = number(scans).await;
+    assert!((1..ORDERS / 10).contains(&scans), "{scans} scans");
 }

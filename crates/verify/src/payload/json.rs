@@ -40,6 +40,9 @@ pub(super) fn read_line(
 /// Growing by doubling would leave as much again behind, which the allocator keeps for a while.
 const LONG_LIST: usize = 4096;
 
+/// An object's members are gathered in a list of this size, which most never outgrow.
+const USUAL_MEMBERS: usize = 16;
+
 /// How many items follow in the array or object that `rest` is the rest of. It validates nothing.
 fn items_left(rest: &str) -> usize {
     let mut bytes = rest.bytes();
@@ -96,7 +99,7 @@ impl<'a> Reader<'a> {
     }
 
     fn object(&mut self, depth: usize) -> Result<Value, PayloadError> {
-        let members = self.items(b'}', "expected `,` or `}`", |reader| {
+        let members = self.items(USUAL_MEMBERS, b'}', "expected `,` or `}`", |reader| {
             if reader.next_token() != Some(b'"') {
                 return Err(reader.syntax("expected a key in double quotes"));
             }
@@ -117,7 +120,7 @@ impl<'a> Reader<'a> {
     }
 
     fn array(&mut self, depth: usize) -> Result<Value, PayloadError> {
-        let mut items = self.items(b']', "expected `,` or `]`", |reader| {
+        let mut items = self.items(0, b']', "expected `,` or `]`", |reader| {
             reader.budget.used += ITEM_COST;
             reader.value(depth)
         })?;
@@ -128,12 +131,13 @@ impl<'a> Reader<'a> {
     /// Reads from an opening bracket to `end`, and keeps the items that fit the memory budget.
     fn items<T>(
         &mut self,
+        capacity: usize,
         end: u8,
         no_comma: &'static str,
         read: impl Fn(&mut Self) -> Result<T, PayloadError>,
     ) -> Result<Vec<T>, PayloadError> {
         self.at += 1;
-        let mut items = Vec::new();
+        let mut items = Vec::with_capacity(capacity);
         let mut position = 0;
         let mut is_too_long = false;
         while !self.eat_token(end) {

@@ -8,6 +8,10 @@ use super::{Format, PayloadError, Reading, charset, json};
 
 /// Whether `content` has three parts, of which the first is a header that names an algorithm.
 pub(super) fn is_jwt(content: &[u8]) -> bool {
+    // Every body is asked about, and this spares JSON a search for dots.
+    if content.starts_with(b"{") {
+        return false;
+    }
     let header = parts(content).and_then(|[header, ..]| URL_SAFE_NO_PAD.decode(header).ok());
     header.is_some_and(|header| {
         header.trim_ascii().starts_with(b"{") && memchr::memmem::find(&header, b"\"alg\"").is_some()

@@ -167,7 +167,7 @@ async fn an_imports_event_is_not_said_to_have_expired(mode: Mode) {
 
     for command in ["show", "show --raw", "replay"] {
         let report = run(&pipeline, &format!("events {command} {id}")).await;
-        report.assert_says("the office made these entries");
+        let report = report.assert_says("the office made these entries");
         assert!(!report.both_streams().contains("--reveal"));
     }
 }
