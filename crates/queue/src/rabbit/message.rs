@@ -41,7 +41,7 @@ impl Outgoing {
     }
 
     /// One message in the place of several plain ones.
-    pub fn pack(entries: &[&Entry<Bytes>]) -> Self {
+    pub fn pack(entries: &[&Entry]) -> Self {
         let id = EventId::generate().to_string();
         Self {
             properties: properties(&id, pack::head(entries.len()).into(), b""),
@@ -50,7 +50,7 @@ impl Outgoing {
     }
 }
 
-impl From<&Envelope> for Entry<Bytes> {
+impl From<&Envelope> for Entry {
     fn from(envelope: &Envelope) -> Self {
         Self {
             id: envelope.id.to_string().into(),
@@ -61,8 +61,8 @@ impl From<&Envelope> for Entry<Bytes> {
     }
 }
 
-impl From<Entry<Bytes>> for Outgoing {
-    fn from(entry: Entry<Bytes>) -> Self {
+impl From<Entry> for Outgoing {
+    fn from(entry: Entry) -> Self {
         let id = String::from_utf8_lossy(&entry.id).replace('\0', "");
         Self {
             properties: properties(&id, entry.head.to_vec(), &entry.traceparent),
@@ -88,14 +88,6 @@ fn properties(id: &str, head: Vec<u8>, traceparent: &[u8]) -> BasicProperties {
         .with_delivery_mode(PERSISTENT)
         .with_message_id(ShortString::truncated(id))
         .with_headers(table)
-}
-
-fn header_bytes<'a>(properties: &'a BasicProperties, name: &str) -> Option<&'a [u8]> {
-    match properties.headers().as_ref()?.inner().get(name)? {
-        AMQPValue::LongString(text) => Some(text.as_bytes()),
-        AMQPValue::ByteArray(bytes) => Some(bytes.as_slice()),
-        _ => None,
-    }
 }
 
 /// A delivered message. It can be moved to another queue even if it is not a readable envelope.
@@ -128,8 +120,8 @@ impl Incoming {
     pub fn unpack(&self) -> Option<Vec<Self>> {
         let entries = pack::read(pack::count(self.bytes(HEAD)?)?, self.body.clone())?;
         // An event that is set aside must fit a message of its own, whose headers share one frame.
-        let fits = |entry: &Entry<Bytes>| entry.head.len() + entry.traceparent.len() <= MAX_HEADERS;
-        let plain = |entry: Entry<Bytes>| {
+        let fits = |entry: &Entry| entry.head.len() + entry.traceparent.len() <= MAX_HEADERS;
+        let plain = |entry: Entry| {
             let Outgoing { body, properties } = entry.into();
             Self {
                 tag: self.tag,
@@ -221,7 +213,11 @@ impl Incoming {
     }
 
     fn bytes(&self, name: &str) -> Option<&[u8]> {
-        header_bytes(&self.properties, name)
+        match self.header(name)? {
+            AMQPValue::LongString(text) => Some(text.as_bytes()),
+            AMQPValue::ByteArray(bytes) => Some(bytes.as_slice()),
+            _ => None,
+        }
     }
 
     fn text(&self, name: &str) -> Option<String> {

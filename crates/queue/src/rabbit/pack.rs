@@ -12,17 +12,17 @@ pub(super) const MAX_BYTES: usize = 256 << 10;
 const HEAD_START: &str = "2 pack ";
 
 /// One event in a pack. A part that its plain message lacks is empty.
-#[derive(Debug, Clone, Copy, PartialEq)]
-pub(super) struct Entry<T> {
-    pub id: T,
-    pub head: T,
-    pub traceparent: T,
-    pub body: T,
+#[derive(Debug, Clone, PartialEq)]
+pub(super) struct Entry {
+    pub id: Bytes,
+    pub head: Bytes,
+    pub traceparent: Bytes,
+    pub body: Bytes,
 }
 
-impl<T: AsRef<[u8]>> Entry<T> {
+impl Entry {
     fn parts(&self) -> [&[u8]; 4] {
-        [&self.id, &self.head, &self.traceparent, &self.body].map(T::as_ref)
+        [&self.id, &self.head, &self.traceparent, &self.body]
     }
 
     /// The bytes that it takes in a pack.
@@ -42,7 +42,7 @@ pub(super) fn count(head: &[u8]) -> Option<usize> {
     str::from_utf8(count).ok()?.parse().ok()
 }
 
-pub(super) fn write(entries: &[&Entry<impl AsRef<[u8]>>]) -> Bytes {
+pub(super) fn write(entries: &[&Entry]) -> Bytes {
     let mut body = Vec::with_capacity(entries.iter().map(|entry| entry.size()).sum());
     for part in entries.iter().flat_map(|entry| entry.parts()) {
         body.put_u32(part.len() as u32);
@@ -52,7 +52,7 @@ pub(super) fn write(entries: &[&Entry<impl AsRef<[u8]>>]) -> Bytes {
 }
 
 /// `None` unless the body is just `count` whole entries, so that no damage can pass unseen.
-pub(super) fn read(count: usize, mut body: Bytes) -> Option<Vec<Entry<Bytes>>> {
+pub(super) fn read(count: usize, mut body: Bytes) -> Option<Vec<Entry>> {
     if !(1..=MAX_EVENTS).contains(&count) {
         return None;
     }
@@ -76,11 +76,11 @@ pub(super) fn read(count: usize, mut body: Bytes) -> Option<Vec<Entry<Bytes>>> {
 mod tests {
     use super::*;
 
-    const ENTRY: Entry<&[u8]> = Entry {
-        id: b"id",
-        head: b"h",
-        traceparent: b"",
-        body: b"\0\xff",
+    static ENTRY: Entry = Entry {
+        id: Bytes::from_static(b"id"),
+        head: Bytes::from_static(b"h"),
+        traceparent: Bytes::new(),
+        body: Bytes::from_static(b"\0\xff"),
     };
 
     #[test]
@@ -91,7 +91,7 @@ mod tests {
         assert_eq!(ENTRY.size(), one.len());
         assert_eq!(count(head(2).as_bytes()), Some(2));
         let entries = read(2, body).unwrap();
-        assert_eq!((&*entries[1].id, &*entries[1].body), (ENTRY.id, ENTRY.body));
+        assert_eq!((&entries[1].id, &entries[1].body), (&ENTRY.id, &ENTRY.body));
     }
 
     #[test]

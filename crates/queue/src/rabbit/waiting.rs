@@ -7,7 +7,6 @@ use std::collections::VecDeque;
 use std::pin::pin;
 use std::time::Duration;
 
-use bytes::Bytes;
 use lapin::types::ShortString;
 use tokio::time::{Instant, sleep_until};
 
@@ -28,11 +27,11 @@ pub(super) struct Batch {
 pub(super) enum Content {
     Messages(Vec<Outgoing>),
     /// One event that may go in a pack.
-    Packable(Entry<Bytes>),
+    Packable(Entry),
 }
 
 impl Batch {
-    pub fn entry(&self) -> Option<&Entry<Bytes>> {
+    pub fn entry(&self) -> Option<&Entry> {
         match &self.content {
             Content::Messages(_) => None,
             Content::Packable(entry) => Some(entry),
@@ -139,6 +138,7 @@ enum Gathered {
 
 #[cfg(test)]
 mod tests {
+    use bytes::Bytes;
     use futures_util::FutureExt;
 
     use super::*;
